@@ -1,0 +1,1 @@
+"""Decompositions, row blocks and memory limits. Knows nothing of estimators."""

@@ -1,0 +1,135 @@
+"""Checks of arguments, with errors that name the argument and what is allowed."""
+
+import math
+from collections.abc import Callable, Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_array
+
+from ._typing import Array
+
+
+def is_bool(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
+
+
+def is_real(value: Any) -> bool:
+    return isinstance(value, float | int | Real) and math.isfinite(value)
+
+
+def is_nonnegative(value: Any) -> bool:
+    return is_real(value) and value >= 0
+
+
+def is_positive(value: Any) -> bool:
+    return is_real(value) and value > 0
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, Integral)
+
+
+def is_count(value: Any) -> bool:
+    return is_integer(value) and value >= 1
+
+
+def is_anything(value: Any) -> bool:
+    return True
+
+
+def none_or(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    return lambda value: value is None or test(value)
+
+
+def one_of(*names: str) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, str) and value in names
+
+
+def require(name: str, value: Any, ok: Any, allowed: str) -> None:
+    """Raise unless ``ok``, saying that argument ``name`` must be ``allowed``."""
+    if not ok:
+        raise ValueError(f"{name} must be {allowed}; got {value!r}.")
+
+
+def require_option(name: str, value: Any, options: Collection[str]) -> None:
+    allowed = "one of " + ", ".join(map(repr, options))
+    require(name, value, one_of(*options)(value), allowed)
+
+
+def check_penalty(penalty: Any) -> None:
+    ok = is_nonnegative(penalty) and penalty <= 1
+    require("penalty", penalty, ok, "a number in [0, 1]")
+
+
+def check_stopping(tol: Any, max_iter: Any) -> None:
+    require("tol", tol, is_nonnegative(tol), "a number >= 0")
+    require("max_iter", max_iter, is_count(max_iter), "an integer >= 1")
+
+
+def as_floats(name: str, values: Any) -> Array:
+    """Convert to a finite float64 array of any shape, without copying if possible."""
+    if sparse.issparse(values):
+        raise TypeError(f"{name} must be dense, not sparse; use {name}.toarray().")
+    try:
+        if np.isscalar(values) or getattr(values, "ndim", None) == 0:
+            return as_floats(name, [values]).reshape(())
+        return check_array(
+            values,
+            dtype=np.float64,
+            ensure_2d=False,
+            allow_nd=True,
+            ensure_min_samples=0,
+            input_name=name,
+        )
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold finite numbers. {error}") from error
+
+
+def check_target(y: Any) -> Array:
+    """Return y as a float64 array with one or two axes."""
+    if y is None:
+        raise ValueError(
+            "This estimator requires y to be passed, but the target y is None."
+        )
+    values = as_floats("y", y)
+    ok = values.ndim in (1, 2)
+    require(
+        "The shape of y", values.shape, ok, "(n_samples,) or (n_samples, n_targets)"
+    )
+    if not len(values):
+        raise ValueError("y has 0 samples; at least 1 sample is required.")
+    return values
+
+
+def check_weights(sample_weight: Any, n_samples: int) -> Array | None:
+    """Return sample weights as a float64 vector, or None if there are none."""
+    if sample_weight is None:
+        return None
+    weights = as_floats("sample_weight", sample_weight)
+    if weights.ndim == 0:
+        weights = np.full(n_samples, weights)
+    ok = weights.shape == (n_samples,)
+    require("The shape of sample_weight", weights.shape, ok, f"({n_samples},)")
+    if (weights < 0).any():
+        raise ValueError("sample_weight has negative values; all must be >= 0.")
+    if not weights.any():
+        raise ValueError(
+            "sample_weight is all zero; at least one weight must be above zero."
+        )
+    return weights
+
+
+def check_prior(prior: Any, n_candidates: int) -> Array | None:
+    """Return the prior scaled to sum to one, or None if there is none."""
+    if prior is None:
+        return None
+    values = as_floats("prior", prior)
+    allowed = f"({n_candidates},), one number for each candidate"
+    ok = values.shape == (n_candidates,)
+    require("The shape of prior", values.shape, ok, allowed)
+    if (values < 0).any() or not values.any():
+        raise ValueError("prior must hold numbers >= 0, at least one of them positive.")
+    return values / values.sum()

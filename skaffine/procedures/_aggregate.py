@@ -1,0 +1,144 @@
+"""Q-aggregation on plain arrays."""
+
+import warnings
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+
+from .._risk.costs import cp_cost, prior_cost
+from .._solver import MAX_ITER, TOL, Objective, minimise
+from .._typing import Array
+from .._validation import (
+    as_floats,
+    check_penalty,
+    check_prior,
+    check_stopping,
+    is_nonnegative,
+    is_real,
+    require,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregation:
+    """Weights on the simplex, with their certificate.
+
+    Attributes
+    ----------
+    weights : ndarray of shape (n_candidates,)
+        Non-negative, with sum one.
+    dual_gap : float
+        The objective at ``weights`` is within this much of its minimum.
+    n_iter : int
+        Iterations of the solver.
+    """
+
+    weights: Array
+    dual_gap: float
+    n_iter: int
+
+
+def aggregate(
+    fitted: ArrayLike,
+    y: ArrayLike,
+    traces: ArrayLike,
+    noise_variance: float,
+    *,
+    penalty: float = 0.5,
+    prior: ArrayLike | None = None,
+    phi: float = 1.0,
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
+) -> Aggregation:
+    """Find the Q-aggregation weights of affine estimators from their fitted values.
+
+    Parameters
+    ----------
+    fitted : array-like of shape (n_samples, n_candidates)
+        Column j holds ``A_j y + b_j``.
+    y : array-like of shape (n_samples,)
+        The observations.
+    traces : array-like of shape (n_candidates,)
+        The trace of each ``A_j``; zero for a candidate that has not seen y.
+    noise_variance : float
+        The variance of the noise in y.
+    penalty : float, default=0.5
+        In [0, 1]. The theorems are for 0.5, equation (2.4). With 1 this selects by
+        Mallows' Cp (3.1); with 0 it minimises Cp over all convex combinations (7.4).
+    prior : array-like of shape (n_candidates,), default=None
+        Prior weights, as in (5.1), scaled here to sum to one. Zero excludes a
+        candidate.
+    phi : float, default=1.0
+        The constant (2.7), used only with a prior. It is 1 if no ``A_j`` has an
+        operator norm above 1.
+    tol : float, default=1e-6
+        Stop when the gap is at most this times the best candidate's mean squared
+        residual.
+    max_iter : int, default=10000
+        Stop, with a ``ConvergenceWarning``, after this many iterations.
+
+    Returns
+    -------
+    Aggregation
+        The ``weights`` and their ``dual_gap``. The estimate is ``fitted @ weights``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skaffine import aggregate
+    >>> y = np.array([2.0, 2.0])
+    >>> fitted = np.column_stack([0 * y, y])  # A = 0 and A = I
+    >>> aggregate(fitted, y, traces=[0, 2], noise_variance=2.5).weights
+    array([0.75, 0.25])
+    """
+    check_penalty(penalty)
+    check_stopping(tol, max_iter)
+    require("phi", phi, is_real(phi) and phi >= 1, "a number >= 1")
+    check_variance(noise_variance)
+    residuals = residuals_of(fitted, y)
+    n_samples, n_candidates = residuals.shape
+    cost = cp_cost(check_traces(traces, n_candidates), noise_variance)
+    if (probabilities := check_prior(prior, n_candidates)) is not None:
+        cost = cost + prior_cost(probabilities, noise_variance, phi)
+    objective = Objective(cost, penalty, n_samples, residuals=residuals)
+    return solve(objective, tol, max_iter)
+
+
+def solve(
+    objective: Objective, tol: float = TOL, max_iter: int = MAX_ITER
+) -> Aggregation:
+    """Run the solver, and warn if it stops short."""
+    solution = minimise(objective, tol, max_iter)
+    if not solution.converged:
+        warnings.warn(
+            f"The weights did not converge in max_iter={max_iter} iterations: the "
+            f"gap is still {solution.dual_gap:.3g}. Raise max_iter or tol.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return Aggregation(solution.weights, solution.dual_gap, solution.n_iter)
+
+
+def residuals_of(fitted: ArrayLike, y: ArrayLike) -> Array:
+    """Check fitted values against y, and return ``y - fitted``."""
+    columns, target = as_floats("fitted", fitted), as_floats("y", y)
+    if target.ndim == 2 and target.shape[1] == 1:
+        target = target[:, 0]
+    ok = target.ndim == 1 and target.size > 0
+    require("The shape of y", target.shape, ok, "(n_samples,), with n_samples >= 1")
+    ok = columns.ndim == 2 and len(columns) == len(target) and columns.size > 0
+    require("The shape of fitted", columns.shape, ok, f"({len(target)}, n_candidates)")
+    return target[:, None] - columns
+
+
+def check_traces(traces: ArrayLike, n_candidates: int) -> Array:
+    values = as_floats("traces", traces)
+    ok = values.shape == (n_candidates,)
+    require("The shape of traces", values.shape, ok, f"({n_candidates},)")
+    return values
+
+
+def check_variance(noise_variance: float) -> None:
+    ok = is_nonnegative(noise_variance)
+    require("noise_variance", noise_variance, ok, "a number >= 0")

@@ -1,0 +1,169 @@
+"""What a smoother answers for a family of candidates."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from .._linalg.memory import require_memory
+from .._linalg.norms import operator_norm
+from .._typing import Array, Data, Estimator, Params
+
+Need = Literal["predictions", "traces", "leverages"]
+S = TypeVar("S", bound="Smoother")
+
+# Below this, 1 - leverage has lost too many digits to divide by.
+MIN_SLACK = 1e-7
+
+
+class InSample(NamedTuple):
+    """A family's fit to its training rows. Nothing here is scaled by the weights."""
+
+    residuals: Array  # (n_samples, n_candidates, n_targets)
+    leverages: Array | None = None  # (n_samples, n_candidates)
+    loo: Array | None = None  # leave-one-out residuals, shaped as the residuals
+
+
+class Smoother(ABC):
+    """The shared fit of a family of candidates that are affine in y.
+
+    A subclass sets ``path`` and ``arguments``, writes :meth:`fit`, :meth:`predict`
+    and :meth:`leverages`, and is named in :func:`register_smoother`. The other
+    methods have defaults, to be overridden for speed.
+
+    Parameters
+    ----------
+    settings : list of dict
+        The constructor arguments of each candidate. They differ only in ``path``.
+    need : {"predictions", "traces", "leverages"}, default="leverages"
+        The most that will be asked, so that :meth:`fit` can skip the rest.
+
+    Attributes
+    ----------
+    path : tuple of str
+        The arguments that may differ within a family.
+    arguments : dict
+        For each constructor argument, a test of the values that this smoother
+        honours. A candidate that fails one, or that sets an argument not listed
+        here, is fitted in the ordinary way.
+    exact_loo : bool
+        Whether the leave-one-out residuals of this fit equal real refits.
+    notes : list of str
+        Warnings for the user, which :meth:`fit` may append.
+    """
+
+    path: ClassVar[tuple[str, ...]] = ()
+    arguments: ClassVar[Mapping[str, Callable[[Any], bool]]] = {}
+    exact_loo = False
+    # Whether, once fitted, in_sample takes any block of the training rows.
+    _streams = False
+    # Whether a candidate is tied to the positions of the training rows.
+    _positional: ClassVar[bool] = False
+
+    def __init__(self, settings: Sequence[Params], need: Need = "leverages") -> None:
+        self.settings = settings
+        self.need = need
+        self.notes: list[str] = []
+
+    @classmethod
+    def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
+        """Say why a candidate cannot be computed here on this X, or return None."""
+        return None
+
+    @abstractmethod
+    def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
+        """Do the shared work, without changing the arguments.
+
+        X is whatever the candidates' own ``fit`` would get, not yet validated. Y is
+        float64, of shape (n_samples, n_targets). Weights may be zero.
+        """
+
+    @abstractmethod
+    def predict(self, X: Data) -> Array:
+        """Return predictions of shape (n_rows, n_candidates, n_targets)."""
+
+    @abstractmethod
+    def leverages(self) -> Array:
+        """Return the diagonal of each A, in shape (n_samples, n_candidates)."""
+
+    def traces(self) -> Array:
+        """Return the trace of each A."""
+        return self.leverages().sum(axis=0)
+
+    def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
+        """Return the residuals on the training rows, and what else ``need`` asks."""
+        residuals = Y[:, None, :] - self.predict(X)
+        if self.need != "leverages":
+            return InSample(residuals)
+        return self._with_loo(residuals, self.leverages(), Y, weights)
+
+    def operator(self, index: int) -> LinearOperator:
+        """Return one candidate's A. The default builds it as a dense array."""
+        return aslinearoperator(self._dense(index, self._training[0]))
+
+    def norm_bounds(self) -> Array:
+        """Return an upper bound on each A's operator norm, in the weighted metric."""
+        weights = self._training[1]
+        indices = range(len(self.settings))
+        return np.array([operator_norm(self.operator(j), weights) for j in indices])
+
+    def projectors(self) -> Array:
+        """Return which A are known to be orthogonal projections."""
+        return np.zeros(len(self.settings), dtype=bool)
+
+    def fitted_attributes(self, index: int, flat: bool) -> Params | None:
+        """Return the attributes that one candidate's own ``fit`` would set.
+
+        ``flat`` says that y had one axis. The default, None, has the few candidates
+        that are kept fitted in the ordinary way.
+        """
+        return None
+
+    def release(self) -> None:
+        """Drop all that :meth:`predict` and :meth:`fitted_attributes` do not use."""
+        self._training: tuple[Data, Array | None] = (None, None)
+
+    def _fit(self: S, X: Data, Y: Array, weights: Array | None) -> S:
+        """Fit, and remember the rows for the default methods."""
+        self._training = (X, weights)
+        self._shape = Y.shape
+        self.fit(X, Y, weights)
+        return self
+
+    @classmethod
+    def _shared(cls, setting: Params) -> Params:
+        """The arguments on which the candidates of one family must agree."""
+        return {name: v for name, v in setting.items() if name not in cls.path}
+
+    @classmethod
+    def _predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
+        """The predictions of fitted estimators from one family."""
+        return [estimator.predict(X) for estimator in estimators]
+
+    def _dense(self, index: int, X_new: Data) -> Array:
+        """The matrix from y to one candidate's predictions, by fitting unit vectors."""
+        n = self._shape[0]
+        require_memory(n, 4, "hat matrix")
+        X, weights = self._training
+        alone = type(self)([self.settings[index]], "predictions")
+        columns = alone._fit(X, np.eye(n, n + 1), weights).predict(X_new)[:, 0]
+        return columns[:, :n] - columns[:, n:]
+
+    def _with_loo(
+        self, residuals: Array, leverages: Array, Y: Array, weights: Array | None
+    ) -> InSample:
+        """Add ``residual / (1 - leverage)``.
+
+        A row of leverage one is fitted from itself alone, so the formula says
+        nothing of it. It is charged its distance from the mean of y.
+        """
+        slack = 1 - leverages
+        lost = np.abs(slack) < MIN_SLACK
+        slack[lost] = 1.0
+        loo = residuals / slack[:, :, None]
+        if lost.any():
+            self.exact_loo = False
+            loo[lost] = (Y - np.average(Y, axis=0, weights=weights))[lost.nonzero()[0]]
+        return InSample(residuals, leverages, loo)
