@@ -1,0 +1,176 @@
+"""What the smoothers that average over neighbours have in common."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from sklearn.metrics import DistanceMetric
+from sklearn.neighbors import VALID_METRICS
+
+from ..._typing import Array, Data, Estimator, Params
+from ..._validation import is_count, is_integer, is_positive, none_or, one_of
+from .._base import InSample, Smoother
+
+# Distances this close, in relative terms, may be ordered either way by a search.
+_TIE = {4: 1e-6, 8: 1e-9}  # by the bytes in a float
+# Brute force can return, for a repeated row, this fraction of a usual distance.
+ROUNDED_ZERO = 1e-4
+# A tree prunes by the triangle inequality, which is certain only for these.
+_TRUE_METRICS = one_of(
+    *("euclidean", "l2", "manhattan", "cityblock", "l1", "minkowski", "p"),
+    *("chebyshev", "infinity", "seuclidean", "mahalanobis", "haversine"),
+    *("canberra", "hamming", "jaccard"),
+)
+_is_named_metric = one_of(*set().union(*VALID_METRICS.values()))
+
+
+def _is_metric(value: Any) -> bool:
+    named = _is_named_metric(value)
+    return named or callable(value) or isinstance(value, DistanceMetric)
+
+
+def is_positive_or_infinite(value: Any) -> bool:
+    return is_positive(value) or (isinstance(value, float) and value == np.inf)
+
+
+SEARCH_ARGUMENTS = {
+    "weights": none_or(lambda v: callable(v) or one_of("uniform", "distance")(v)),
+    "algorithm": one_of("auto", "ball_tree", "kd_tree", "brute"),
+    "leaf_size": is_count,
+    "p": none_or(is_positive_or_infinite),
+    "metric": _is_metric,
+    "metric_params": none_or(lambda value: isinstance(value, dict)),
+    "n_jobs": none_or(is_integer),
+}
+
+
+def tie_tolerance(distances: Array) -> float:
+    return _TIE.get(distances.dtype.itemsize, _TIE[8])
+
+
+def auto_is_brute(n_neighbors: int, n_samples: int) -> bool:
+    """Whether ``algorithm="auto"`` finds so many neighbours too many for a tree."""
+    return n_neighbors >= n_samples // 2
+
+
+class Search(NamedTuple):
+    """A fitted scikit-learn neighbours estimator, and how far it can be relied on."""
+
+    estimator: Estimator
+    # Whether a row gets the same answer whatever rows are asked with it. Brute force
+    # breaks ties, and rounds, according to how it shares the rows among threads.
+    rowwise: bool
+    # Whether it finds the true neighbours, so that a wide query holds narrower ones.
+    nested: bool
+
+    @classmethod
+    def fit(cls, estimator: Estimator, X: Data, Y: Array) -> "Search":
+        estimator.fit(X, Y)
+        tree = not sparse.issparse(X) and _uses_tree(estimator)
+        rowwise = tree or estimator.metric == "precomputed"
+        return cls(estimator, rowwise, not tree or _TRUE_METRICS(estimator.metric))
+
+
+def _uses_tree(fitted: Estimator) -> bool:
+    """scikit-learn's choice of algorithm for dense data, which it does not expose."""
+    if fitted.algorithm != "auto":
+        return bool(fitted.algorithm != "brute")
+    metric, k = fitted.effective_metric_, fitted.n_neighbors
+    return (
+        (callable(metric) or metric in VALID_METRICS["ball_tree"])
+        and fitted.n_features_in_ <= 15
+        and not (k is not None and auto_is_brute(k, fitted.n_samples_fit_))
+        and not (metric == "minkowski" and fitted.effective_metric_params_["p"] < 1)
+    )
+
+
+def averaging_matrix(rows: Array, columns: Array, weights: Array, n: int) -> Any:
+    """The sparse n x n matrix with these entries, each row scaled to sum to one."""
+    shares = divide(weights, np.bincount(rows, weights, n)[rows])
+    return sparse.csr_matrix((shares, (rows, columns)), shape=(n, n))
+
+
+def divide(sums: Array, totals: Array) -> Array:
+    """Weighted means, which are NaN where there is nothing to average."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return sums / totals
+
+
+class NeighborhoodSmoother(Smoother):
+    """Each prediction is a weighted mean of the targets of nearby training rows."""
+
+    def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
+        if weights is not None:
+            raise TypeError("Nearest-neighbour regressors take no sample_weight.")
+        self._Y = Y
+        self._rules = [setting["weights"] or "uniform" for setting in self.settings]
+        self._own: InSample | None = None
+        self._index(X)
+        if self.need == "leverages":
+            self.in_sample(X, Y, weights)  # This settles exact_loo.
+
+    def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
+        if self._own is None:
+            # Means shift with the target; centring keeps the digits of a large one.
+            self._own = self._fit_own_rows(X, Y - np.median(Y, axis=0))
+        return self._own
+
+    def leverages(self) -> Array:
+        leverages = self.in_sample(self._training[0], self._Y, None).leverages
+        assert leverages is not None
+        return leverages
+
+    def operator(self, index: int) -> LinearOperator:
+        ((_, matrix),) = self._matrices(self._training[0], [index])
+        return aslinearoperator(matrix)
+
+    def norm_bounds(self) -> Array:
+        """Hölder: the norm is at most the root of the 1-norm times the max-norm."""
+        bounds = np.empty(len(self.settings))
+        for j, matrix in self._matrices(self._training[0], range(len(bounds))):
+            size = abs(matrix)
+            bounds[j] = np.sqrt(size.sum(axis=0).max() * size.sum(axis=1).max())
+        return bounds
+
+    def release(self) -> None:
+        super().release()
+        self._own = None
+
+    @classmethod
+    def _shared(cls, setting: Params) -> Params:
+        """A user's weight function may fail, so it has a family of its own."""
+        rule = setting["weights"]
+        return {**super()._shared(setting), "weights": rule if callable(rule) else None}
+
+    def _by_rule(self, members: Sequence[int]) -> Iterator[tuple[Any, list[int]]]:
+        """Group candidates by weighting. A function sees one candidate at a time."""
+        for rule in ("uniform", "distance"):
+            if group := [j for j in members if self._rules[j] == rule]:
+                yield rule, group
+        yield from ((self._rules[j], [j]) for j in members if callable(self._rules[j]))
+
+    def _charge_isolated(self, loo: Array, Y: Array) -> Array:
+        """Charge rows that have no other neighbour their distance from the mean.
+
+        Return how many such rows each candidate has.
+        """
+        lost = np.isnan(loo).any(axis=2)
+        if lost.any():
+            self.exact_loo = False
+            loo[lost] = (Y - Y.mean(axis=0))[np.nonzero(lost)[0]]
+        return lost.sum(axis=0)
+
+    @abstractmethod
+    def _index(self, X: Data) -> None:
+        """Fit the neighbour search."""
+
+    @abstractmethod
+    def _fit_own_rows(self, X: Data, Y: Array) -> InSample:
+        """Residuals and leverages, and leave-one-out residuals if they are needed."""
+
+    @abstractmethod
+    def _matrices(self, X: Data, members: Sequence[int]) -> Iterator[tuple[int, Any]]:
+        """Each of these candidates with its sparse A, in any order."""
