@@ -1,0 +1,120 @@
+"""The noise variance of a wide, sparse linear model."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import Lasso
+
+from .._typing import Array, Data
+from .._validation import is_bool, is_positive, none_or, require
+from ._projection import least_squares
+from ._sample import read_sample, standardise
+
+_MAX_ROUNDS = 200
+_TOL = 1e-4
+# The Lasso's stopping rule cannot resolve noise below this share of y's spread.
+_FLOOR = 1e-6
+
+
+def scaled_lasso(
+    X: Data,
+    y: ArrayLike,
+    *,
+    sample_weight: ArrayLike | None = None,
+    alpha: float | None = None,
+    refit: bool = True,
+) -> float | Array:
+    """Estimate the noise variance with the scaled, or square-root, Lasso.
+
+    This suits a signal that is linear in a few of many columns, even more columns
+    than rows. Effects too weak or too many to be found are counted as noise.
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        The design. Columns are scaled to unit variance, and an intercept is added.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        The observations. Targets are fitted one at a time.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Precisions: row i has variance ``sigma^2 / w_i``. Zero removes a row.
+    alpha : float, default=None
+        The penalty in units of the noise's standard deviation. By default,
+        ``sqrt(2 log(n_features) / n_samples)``.
+    refit : bool, default=True
+        Whether to take the residuals of least squares on the chosen columns, over
+        their degrees of freedom. That removes the upward bias of shrinkage. False
+        gives the Lasso's own mean squared residual, as in Example 6.3 of the paper.
+
+    Returns
+    -------
+    float or ndarray of shape (n_targets,)
+        The estimate of ``sigma^2``.
+
+    Notes
+    -----
+    The coefficients minimise ``|y - X b| / sqrt(n) + alpha |b|_1``. They are found
+    by turns: a Lasso with penalty ``alpha * sigma``, then ``sigma`` from its
+    residuals.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skaffine.noise import scaled_lasso
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(200, 1000))
+    >>> y = 5 * X[:, :3].sum(axis=1) + rng.normal(size=200)
+    >>> round(scaled_lasso(X, y))
+    1
+    """
+    require("alpha", alpha, none_or(is_positive)(alpha), "None or a number > 0")
+    require("refit", refit, is_bool(refit), "True or False")
+    sample = read_sample("scaled_lasso", X, y, sample_weight)
+    design, weights = standardise(sample.X, sample.weights), sample.weights
+    n_rows, n_columns = design.shape
+    if alpha is None:
+        alpha = float(np.sqrt(2 * np.log(max(n_columns, 2)) / n_rows))
+    variances = []
+    for target in sample.Y.T:
+        variance, support = _square_root_lasso(design, target, weights, alpha)
+        if len(support) + 1 >= n_rows:
+            raise ValueError(
+                f"The noise estimator 'scaled_lasso' chose {len(support)} columns for "
+                f"{n_rows} rows, so it interpolates. Raise alpha above {alpha:.3g}, "
+                "or give the noise variance as a number."
+            )
+        if refit:
+            squares, rank = least_squares(design[:, support], target[:, None], weights)
+            variance = squares[0] / (n_rows - rank)
+        variances.append(variance)
+    return sample.result(np.array(variances))
+
+
+def _square_root_lasso(
+    X: Data, y: Array, weights: Array, alpha: float
+) -> tuple[float, Array]:
+    """The mean of the weighted squared residuals, and the columns in use."""
+    y = y - np.average(y, weights=weights)
+    unit = np.sqrt(np.average(y**2, weights=weights))
+    if unit == 0:
+        return 0.0, np.arange(0)
+    y, sigma = y / unit, 1.0
+    lasso = Lasso(warm_start=True, max_iter=10_000)
+    for _ in range(_MAX_ROUNDS):
+        lasso.set_params(alpha=alpha * sigma, tol=max(_TOL * sigma**2, _FLOOR**2))
+        with warnings.catch_warnings():
+            # The next round carries on from an unfinished fit.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            residuals = y - lasso.fit(X, y, sample_weight=weights).predict(X)
+        sigma, last = np.sqrt(np.average(residuals**2, weights=weights)), sigma
+        if abs(last - sigma) <= _TOL * sigma or sigma <= _FLOOR:
+            break
+    else:
+        warnings.warn(
+            f"The noise estimator 'scaled_lasso' was still falling after {_MAX_ROUNDS} "
+            "rounds, so its result may be too high. Raise alpha.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return float(weights.mean() * (unit * sigma) ** 2), np.flatnonzero(lasso.coef_)
