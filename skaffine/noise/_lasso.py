@@ -102,7 +102,8 @@ def _square_root_lasso(
     y, sigma = y / unit, 1.0
     lasso = Lasso(warm_start=True, max_iter=10_000)
     for _ in range(_MAX_ROUNDS):
-        lasso.set_params(alpha=alpha * sigma, tol=max(_TOL * sigma**2, _FLOOR**2))
+        # The Lasso's tolerance is on squares: a looser one would stall the rounds.
+        lasso.set_params(alpha=alpha * sigma, tol=max(_TOL * sigma, _FLOOR) ** 2)
         with warnings.catch_warnings():
             # The next round carries on from an unfinished fit.
             warnings.simplefilter("ignore", ConvergenceWarning)
