@@ -1,0 +1,73 @@
+"""Exponential weights, the classical alternative to Q-aggregation."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._risk.costs import cp_cost
+from .._typing import Array
+from .._validation import check_prior, is_nonnegative, none_or, require
+from ._aggregate import check_traces, check_variance, residuals_of
+
+
+def exponential_weights(
+    fitted: ArrayLike,
+    y: ArrayLike,
+    traces: ArrayLike,
+    noise_variance: float,
+    *,
+    temperature: float | None = None,
+    prior: ArrayLike | None = None,
+) -> Array:
+    """Weight each candidate in proportion to ``prior * exp(-Cp / temperature)``.
+
+    At the default temperature, with Gaussian noise and candidates that are
+    projections or commute suitably, the expected loss is within
+    ``8 sigma^2 log(M)`` of the best candidate's. Unlike that of :func:`aggregate`,
+    this bound holds only on average: single draws can lose ``sigma^2 sqrt(n)``.
+
+    Parameters
+    ----------
+    fitted : array-like of shape (n_samples, n_candidates)
+        Column j holds ``A_j y + b_j``.
+    y : array-like of shape (n_samples,)
+        The observations.
+    traces : array-like of shape (n_candidates,)
+        The trace of each ``A_j``.
+    noise_variance : float
+        The variance of the noise in y.
+    temperature : float, default=None
+        In the units of a sum of squares; by default ``8 * noise_variance``. For
+        projections the bound holds down to half of that. Zero selects by Cp.
+    prior : array-like of shape (n_candidates,), default=None
+        Prior weights, uniform by default. Zero excludes a candidate.
+
+    Returns
+    -------
+    ndarray of shape (n_candidates,)
+        Non-negative weights with sum one. The estimate is ``fitted @ weights``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skaffine.procedures import exponential_weights
+    >>> y = np.array([2.0, 2.0])
+    >>> fitted = np.column_stack([0 * y, y])  # A = 0 and A = I
+    >>> exponential_weights(fitted, y, traces=[0, 2], noise_variance=1.0).round(2)
+    array([0.38, 0.62])
+    """
+    check_variance(noise_variance)
+    ok = none_or(is_nonnegative)(temperature)
+    require("temperature", temperature, ok, "None or a number >= 0")
+    if temperature is None:
+        temperature = 8 * noise_variance
+    residuals = residuals_of(fitted, y)
+    n_candidates = residuals.shape[1]
+    cp = np.einsum("ij,ij->j", residuals, residuals)
+    cp += cp_cost(check_traces(traces, n_candidates), noise_variance)
+    mass = check_prior(prior, n_candidates)
+    if mass is None:
+        mass = np.ones(n_candidates)
+    excess = np.where(mass > 0, cp - cp[mass > 0].min(), np.inf)
+    with np.errstate(over="ignore"):
+        weights = mass * (np.exp(-excess / temperature) if temperature else excess == 0)
+    return weights / weights.sum()
