@@ -1,0 +1,124 @@
+"""Nadaraya-Watson and local linear regression."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._persistence import atomic
+from .._typing import Array
+from .._validation import (
+    check_target,
+    check_weights,
+    is_positive,
+    require,
+    require_option,
+)
+from ..smoothers import register_smoother
+from ..smoothers._local import KERNELS, LocalSmoother, is_degree, positive_rows
+from ._base import Model
+
+
+class LocalRegressor(Model):
+    """Kernel smoothing: a weighted mean, or a weighted plane, around each point.
+
+    Parameters
+    ----------
+    bandwidth : float, default=1.0
+        In the units of X: the standard deviation of the Gaussian kernel, or the
+        radius of the others. Distances are Euclidean, so put features on one scale.
+    degree : {0, 1}, default=1
+        0 is the Nadaraya-Watson mean. 1 is local linear regression, which has less
+        bias at the edge of the data, and more variance where the data are sparse.
+    kernel : {"gaussian", "epanechnikov", "tricube"}, default="gaussian"
+        With u the distance in bandwidths, a row has weight ``exp(-u^2 / 2)``,
+        ``max(1 - u^2, 0)`` or ``max(1 - u^3, 0)^3``.
+
+    Attributes
+    ----------
+    X_fit_ : ndarray of shape (n_kept, n_features)
+        The training rows of positive weight.
+    y_fit_ : ndarray of shape (n_kept,) or (n_kept, n_targets)
+        Their targets.
+    sample_weight_ : ndarray of shape (n_kept,)
+        Their weights.
+    n_features_in_ : int
+        The number of features.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the features, if X had them.
+
+    Notes
+    -----
+    A point with no training row in its window is predicted from the nearest rows.
+    A slope that the window cannot determine goes to zero: each has a ridge penalty
+    of 1e-8 times its feature's mean squared distance from the point.
+
+    The hat matrix is not symmetric, and its norm can exceed 1. The oracle inequality
+    still holds, with a constant ``phi`` that grows with that norm. Time grows as the
+    number of training rows times the number of points; memory only as their sum.
+
+    Examples
+    --------
+    >>> from skaffine.models import LocalRegressor
+    >>> X, y = [[0.0], [1.0], [2.0], [3.0]], [0.0, 2.0, 4.0, 6.0]
+    >>> LocalRegressor(degree=0).fit(X, y).predict([[0.5], [1.5]]).round(2)
+    array([1.56, 3.  ])
+    >>> LocalRegressor(degree=1).fit(X, y).predict([[0.5], [1.5]]).round(2)
+    array([1., 3.])
+    """
+
+    def __init__(
+        self, bandwidth: float = 1.0, *, degree: int = 1, kernel: str = "gaussian"
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.degree = degree
+        self.kernel = kernel
+
+    @atomic
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "LocalRegressor":
+        """Store a copy of the training data.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The training rows.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The observations.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The precision of each row, which multiplies its kernel weight. A row of
+            weight zero is ignored.
+
+        Returns
+        -------
+        LocalRegressor
+            This estimator, fitted.
+        """
+        bandwidth = self.bandwidth
+        require("bandwidth", bandwidth, is_positive(bandwidth), "a number > 0")
+        require("degree", self.degree, is_degree(self.degree), "0 or 1")
+        require_option("kernel", self.kernel, KERNELS)
+        rows, y = validate_data(self, X, y, dtype=np.float64, multi_output=True)
+        weights = check_weights(sample_weight, len(rows))
+        training = positive_rows(rows, check_target(y), weights)
+        self.X_fit_, self.y_fit_, self.sample_weight_ = training
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Make a local fit around each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,) or (n_rows, n_targets)
+            The value of each local fit at its own point.
+        """
+        check_is_fitted(self)
+        return LocalSmoother._predict_together([self], X)[0]
+
+
+register_smoother(LocalRegressor, LocalSmoother)
