@@ -4,7 +4,6 @@ Every method acts on the last axes of its argument, which have the grid's shape.
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
 
 import numpy as np
 from scipy import fft
@@ -45,11 +44,17 @@ class Basis(ABC):
         return np.sqrt(squares)
 
 
-class _HalfWaves(Basis):
-    """Cosines or sines of ``pi k (i + 1/2) / n``."""
+class Cosine(Basis):
+    """The DCT of type II, ``cos(pi k (i + 1/2) / n)``: the ends act as mirrors."""
 
-    _first: ClassVar[int]
-    _sign: ClassVar[int]
+    # The lowest k, and the sign in the formula for a squared wave.
+    _first, _sign = 0, 1
+
+    def forward(self, values: Array) -> Array:
+        return fft.dctn(values, axes=self.axes, norm="ortho")
+
+    def inverse(self, coefficients: Array) -> Array:
+        return fft.idctn(coefficients, axes=self.axes, norm="ortho", overwrite_x=True)
 
     def _half_periods(self, n: int) -> Array:
         return np.arange(n) + self._first
@@ -67,28 +72,24 @@ class _HalfWaves(Basis):
         return gains
 
 
-class Cosine(_HalfWaves):
-    """The DCT of type II, for signals that are mirrored at their ends."""
+class Sine(Cosine):
+    """The DST of type II, for signals that vanish at their ends.
 
-    _first, _sign = 0, 1
-
-    def forward(self, values: Array) -> Array:
-        return fft.dctn(values, axes=self.axes, norm="ortho")
-
-    def inverse(self, coefficients: Array) -> Array:
-        return fft.idctn(coefficients, axes=self.axes, norm="ortho", overwrite_x=True)
-
-
-class Sine(_HalfWaves):
-    """The DST of type II, for signals that vanish at their ends."""
+    It is the DCT, read backwards, of the values with every other sign changed.
+    scipy 1.11 has a DST of its own, but scales one wave of it wrongly.
+    """
 
     _first, _sign = 1, -1
 
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        super().__init__(shape)
+        self._signs = 1.0 - 2.0 * (np.indices(shape).sum(axis=0) % 2)
+
     def forward(self, values: Array) -> Array:
-        return fft.dstn(values, axes=self.axes, norm="ortho")
+        return np.flip(super().forward(self._signs * values), self.axes)
 
     def inverse(self, coefficients: Array) -> Array:
-        return fft.idstn(coefficients, axes=self.axes, norm="ortho", overwrite_x=True)
+        return self._signs * super().inverse(np.flip(coefficients, self.axes))
 
 
 class Fourier(Basis):

@@ -26,11 +26,11 @@ def sample():
     return rng.permutation(12)[:, None], rng.normal(size=(12, 2))
 
 
-@estimator_checks.parametrize_with_checks(
-    [LocalRegressor(), LocalRegressor(2.0, degree=0, kernel="tricube")]
+@pytest.mark.parametrize(
+    "model", [LocalRegressor(), LocalRegressor(2.0, degree=0, kernel="tricube")]
 )
-def test_estimator_checks(estimator, check):
-    check(estimator)
+def test_estimator_checks(model):
+    estimator_checks.check_estimator(model, on_skip=None)
 
 
 @each_model
