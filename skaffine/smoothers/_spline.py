@@ -48,6 +48,11 @@ class Knots:
         self._mean_total = totals.mean()
         self._totals = totals / self._mean_total
         self._mean_gap = np.ptp(self.x) / (len(self.x) - 1) if len(self.x) > 1 else 1.0
+        if not 1e-90 < self._mean_gap < 1e90:  # its cube must be a float
+            raise ValueError(
+                f"The positions in X are about {self._mean_gap:.0e} apart, which is "
+                "out of range for a cubic spline. Rescale X."
+            )
         self._gaps = np.diff(self.x) / self._mean_gap
 
     def pieces(self, Y: Array, alpha: float) -> Array:

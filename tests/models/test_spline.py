@@ -134,5 +134,7 @@ def test_one_knot_gives_the_mean_and_two_a_line(x, expected, trace):
 def test_errors_name_the_argument():
     with pytest.raises(ValueError, match="takes one feature, but X has 2"):
         SmoothingSpline().fit(np.eye(2), [0, 1])
+    with pytest.raises(ValueError, match="Rescale X"):
+        SmoothingSpline().fit([[0], [1e-200]], [0, 1])
     with pytest.raises(ValueError, match="alpha must be"):
         SmoothingSpline(-1).fit([[0], [1]], [0, 1])
