@@ -2,18 +2,25 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from .._typing import Array, Data
-from .._validation import as_floats, require
+from .._validation import as_floats, is_bool, require
 from ._sample import dense, read_sample
 from ._sites import divided_differences, pool
 
 # Points that fill a smaller share of their grid are scattered, not pixels.
 _MIN_FILL = 0.02
+# The median of the square of a standard Gaussian.
+_MEDIAN_SQUARE = ndtri(0.75) ** 2
 
 
 def image(
-    X: Data, y: ArrayLike, *, sample_weight: ArrayLike | None = None
+    X: Data,
+    y: ArrayLike,
+    *,
+    sample_weight: ArrayLike | None = None,
+    robust: bool = False,
 ) -> float | Array:
     """Estimate the noise variance of an image from its 3 x 3 patches.
 
@@ -32,6 +39,10 @@ def image(
     sample_weight : array-like of shape (n_samples,) or (height, width), default=None
         Precisions: pixel i has variance ``sigma^2 / w_i``. Zero removes a pixel,
         and with it every patch that holds it.
+    robust : bool, default=False
+        Whether to take the median over the patches instead of the mean, so that
+        sharp edges count for little. This assumes Gaussian noise, and gives zero if
+        most patches are flat, as in a clipped image.
 
     Returns
     -------
@@ -54,6 +65,7 @@ def image(
     >>> round(image(None, picture))
     4
     """
+    require("robust", robust, is_bool(robust), "True or False")
     if X is None:
         X, y, sample_weight = _as_rows(y, sample_weight)
     sample = read_sample("image", X, y, sample_weight)
@@ -81,7 +93,10 @@ def image(
     spread = _filter(on_grid(1 / sites.weights[:, None]), *(s**2 for s in stencils))
     whole = ~np.isnan(spread[:, :, 0])
     _require_grid(whole.any())
-    return sample.result(sites.variance(contrasts[whole] ** 2 / spread[whole]))
+    squares = contrasts[whole] ** 2 / spread[whole]
+    if robust:
+        squares[:] = np.median(squares, axis=0) / _MEDIAN_SQUARE
+    return sample.result(sites.variance(squares))
 
 
 def _as_rows(

@@ -41,7 +41,8 @@ def scaled_lasso(
         Precisions: row i has variance ``sigma^2 / w_i``. Zero removes a row.
     alpha : float, default=None
         The penalty in units of the noise's standard deviation. By default,
-        ``sqrt(2 log(n_features) / n_samples)``.
+        ``sqrt(2 log(n_features) / n_samples)``. A lower value finds more effects,
+        but also fits some of the noise.
     refit : bool, default=True
         Whether to take the residuals of least squares on the chosen columns, over
         their degrees of freedom. That removes the upward bias of shrinkage. False

@@ -129,6 +129,12 @@ def test_image_ignores_a_masked_row_of_a_sloping_picture():
     assert noise.image(None, picture, sample_weight=mask) < 1e-20
 
 
+def test_robust_image_overlooks_a_slanted_edge(rng):
+    picture = 1000 * np.tri(200) + 2 * rng.normal(size=(200, 200))
+    assert noise.image(None, picture) > 400
+    assert noise.image(None, picture, robust=True) == pytest.approx(4, rel=0.1)
+
+
 def test_image_refusals(rng):
     with pytest.raises(ValueError, match="scattered points"):
         noise.image(rng.uniform(size=(500, 2)), np.zeros(500))
