@@ -1,0 +1,1 @@
+"""Measurements that the documentation quotes. Run one as ``python -m benchmarks.x``."""
