@@ -1,7 +1,24 @@
 """Q-aggregation of linear smoothers, for scikit-learn."""
 
+from . import exceptions, models, noise, procedures, smoothers
+from ._affine_form import AffineForm, affine_form
+from ._estimators.regressor import QAggregatedRegressor
+from ._estimators.search import QAggregatedSearchCV
+from .models._projection import ProjectionRegressor
 from .procedures import aggregate
 
 __version__ = "0.1.0"
 
-__all__ = ["aggregate"]
+__all__ = [
+    "AffineForm",
+    "ProjectionRegressor",
+    "QAggregatedRegressor",
+    "QAggregatedSearchCV",
+    "affine_form",
+    "aggregate",
+    "exceptions",
+    "models",
+    "noise",
+    "procedures",
+    "smoothers",
+]

@@ -10,3 +10,5 @@ Data: TypeAlias = Any
 # scikit-learn ships no types, and its estimators are duck-typed.
 Estimator: TypeAlias = Any
 Params: TypeAlias = dict[str, Any]
+# Anything hashable.
+Key: TypeAlias = Any

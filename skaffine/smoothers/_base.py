@@ -19,7 +19,11 @@ MIN_SLACK = 1e-7
 
 
 class InSample(NamedTuple):
-    """A family's fit to its training rows. Nothing here is scaled by the weights."""
+    """A family's fit to its training rows.
+
+    Nothing here is scaled by the weights. The residuals of a row of weight zero are
+    never read, and may be any finite numbers.
+    """
 
     residuals: Array  # (n_samples, n_candidates, n_targets)
     leverages: Array | None = None  # (n_samples, n_candidates)
@@ -59,6 +63,10 @@ class Smoother(ABC):
     exact_loo = False
     # Whether, once fitted, in_sample takes any block of the training rows.
     _streams = False
+    # The fitted regressor itself, for a smoother that works through one.
+    _model: Estimator = None
+    # Whether X may be a lazy view of rows, in place of the rows themselves.
+    _reads_rows: ClassVar[bool] = False
     # Whether a candidate is tied to the positions of the training rows.
     _positional: ClassVar[bool] = False
 
@@ -101,7 +109,7 @@ class Smoother(ABC):
 
     def operator(self, index: int) -> LinearOperator:
         """Return one candidate's A. The default builds it as a dense array."""
-        return aslinearoperator(self._dense(index, self._training[0]))
+        return self._operator_at(index, self._training[0])
 
     def norm_bounds(self) -> Array:
         """Return an upper bound on each A's operator norm, in the weighted metric."""
@@ -141,6 +149,26 @@ class Smoother(ABC):
     def _predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
         """The predictions of fitted estimators from one family."""
         return [estimator.predict(X) for estimator in estimators]
+
+    @classmethod
+    def _saves_time(cls, X: Data, n_candidates: int) -> bool:
+        """Whether the shared fit is likely to beat ordinary fits, for predictions."""
+        return True
+
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
+        """The map from y to predictions at other features for the same rows.
+
+        Some steps give one matrix from ``fit_transform`` and another, afterwards,
+        from ``transform``. The fitted values come from the second.
+        """
+        return aslinearoperator(self._dense(index, X_new))
+
+    def _leverages_at(self, X_new: Data) -> Array:
+        """The diagonal of each :meth:`_operator_at`."""
+        indices = range(len(self.settings))
+        return np.column_stack(
+            [self._dense(j, X_new).diagonal().copy() for j in indices]
+        )
 
     def _dense(self, index: int, X_new: Data) -> Array:
         """The matrix from y to one candidate's predictions, by fitting unit vectors."""

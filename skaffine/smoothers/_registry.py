@@ -29,10 +29,18 @@ def register_smoother(estimator_type: type, smoother: type[Smoother]) -> None:
 
 
 def why_declined(
-    smoother: type[Smoother], kind: type, setting: Params, X: Data, n_targets: int
+    smoother: type[Smoother],
+    kind: type,
+    setting: Params,
+    X: Data,
+    n_targets: int,
+    only: Params | None = None,
 ) -> str | None:
-    """Why the smoother cannot stand in for ``kind(**setting)`` on X, or None."""
-    for name, value in setting.items():
+    """Why the smoother cannot stand in for ``kind(**setting)`` on X, or None.
+
+    If the other arguments are known to pass, ``only`` holds those left to test.
+    """
+    for name, value in (setting if only is None else only).items():
         test = smoother.arguments.get(name)
         if not (test(value) if test else is_default(kind, name, value)):
             return f"{name}={reprlib.repr(value)}"

@@ -1,0 +1,114 @@
+"""The map from y to one estimator's fitted values."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import LinearOperator
+
+from ._candidates.affine import AffineFit, fit_affine, prepare
+from ._candidates.candidate import from_list
+from ._candidates.data import count_rows, indexable, take
+from ._candidates.stage import Stage
+from ._estimators.base import check_data, check_regressors, emit
+from ._linalg.memory import require_memory
+from ._typing import Array, Data, Estimator
+from ._validation import check_weights, require
+
+
+class AffineForm:
+    """The map ``y -> A y + b``, as :func:`affine_form` returns it."""
+
+    def __init__(self, fit: AffineFit) -> None:
+        self._fit = fit
+
+    @cached_property
+    def operator(self) -> LinearOperator:
+        """A, which for most smoothers is never formed as an n x n array."""
+        return self._fit.operator(0)
+
+    @cached_property
+    def offset(self) -> Array:
+        """b, of shape (n_samples,), or (n_samples, n_targets) if y had two axes."""
+        stage = self._fit.stage
+        values = self._fit.fitted_values()
+        offset = values - self.operator @ stage.Y
+        size = np.abs(values).max() + np.abs(stage.Y).max()
+        if np.abs(offset).max() <= 1e-9 * size:
+            offset = np.zeros_like(offset)
+        return offset[:, 0] if stage.flat else offset
+
+    @cached_property
+    def trace(self) -> float:
+        """The trace of A: the degrees of freedom."""
+        return float(self._fit.traces()[0])
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """The diagonal of A: the leverages."""
+        return self._fit.leverages()[:, 0]
+
+    @cached_property
+    def norm(self) -> float:
+        """An upper bound on the operator norm of A, in the metric of the weights."""
+        return float(self._fit.norm_bounds(even_if_costly=True)[0])
+
+    def toarray(self) -> Array:
+        """Return A as a dense array."""
+        n = self.operator.shape[0]
+        require_memory(n, 2, "hat matrix")
+        return np.asarray(self.operator @ np.eye(n))
+
+
+def affine_form(
+    estimator: Estimator,
+    X: Data,
+    y: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+) -> AffineForm:
+    """Find A and b such that ``estimator.fit(X, y).predict(X)`` is ``A y + b``.
+
+    Parameters
+    ----------
+    estimator : regressor
+        It is cloned, never changed.
+    X : array-like, sparse matrix or frame, with n_samples rows
+        The inputs.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+        Needed only to recognise a frozen smoother that was fitted on it, and for an
+        offset with several targets.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Weights for the estimator's final step.
+
+    Returns
+    -------
+    AffineForm
+        With ``operator``, ``offset``, ``trace``, ``diagonal``, ``norm``, ``toarray``.
+
+    Raises
+    ------
+    skaffine.exceptions.NotAffineError
+        If the estimator is not affine in y, or cannot be shown to be.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from skaffine import affine_form
+    >>> form = affine_form(LinearRegression(), [[0.0], [1.0], [2.0]])
+    >>> round(form.trace, 6), form.diagonal.round(3)
+    (2.0, array([0.833, 0.333, 0.833]))
+    """
+    require("estimator", estimator, hasattr(estimator, "fit"), "a regressor")
+    candidates = from_list([(None, estimator)])
+    check_regressors(candidates)
+    X = indexable(X)
+    # Any y that a frozen model cannot have seen will do.
+    y = np.random.default_rng(0).normal(size=count_rows(X) or 0) if y is None else y
+    target = check_data(X, y)
+    prepare(candidates, check_weights(sample_weight, len(target)))
+    X = take(X, None)
+    root = Stage(X, target, (X,), None, len(target), True)
+    [(_, fit)] = fit_affine(root, [candidates], "leverages")
+    assert isinstance(fit, AffineFit)
+    emit(fit.smoother.notes)
+    return AffineForm(fit)

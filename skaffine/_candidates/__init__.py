@@ -1,0 +1,1 @@
+"""From the user's estimators and grid to families that share their costly work."""

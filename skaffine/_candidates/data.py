@@ -1,0 +1,101 @@
+"""Selecting rows of whatever a user passes as X, without changing it."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.frozen import FrozenEstimator
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import _safe_indexing
+
+from .._linalg.memory import is_small
+from .._linalg.rows import Rows, is_dask, is_matrix, loaded
+from .._typing import Array, Data, Estimator, Params
+
+
+def count_rows(X: Data) -> int | None:
+    """The number of rows, or None for what has no rows."""
+    if shape := getattr(X, "shape", None):
+        return shape[0]
+    if isinstance(X, str | bytes | dict) or hasattr(X, "fit") or shape == ():
+        return None
+    return len(X) if hasattr(X, "__len__") else None
+
+
+def indexable(X: Data) -> Data:
+    if sparse.issparse(X):
+        return X if X.format in ("csr", "csc") else X.tocsr()
+    if hasattr(X, "__getitem__") or hasattr(X, "iloc") or X is None:
+        return X
+    return np.asarray(X)
+
+
+def is_large(X: Data) -> bool:
+    """Whether X is a matrix that should be read in blocks, and not copied."""
+    if isinstance(X, Rows):
+        return not X.is_sparse and not is_small(X.shape[0] * X.shape[1])
+    return is_dask(X) or (is_matrix(X) and not is_small(X.size))
+
+
+def take(X: Data, rows: Array | None, columns: Array | None = None) -> Data:
+    """Some rows, or all for None. A numeric matrix gives a lazy view."""
+    if columns is not None:
+        return _square(X, rows, columns)
+    if isinstance(X, Rows) or (is_matrix(X) and X.size):
+        if rows is None and not (isinstance(X, Rows) or is_large(X)):
+            return X
+        return Rows.of(X) if rows is None else Rows.of(X).take(rows)
+    return take_values(X, rows)
+
+
+def take_values(values: Any, rows: Array | None) -> Any:
+    if rows is None:
+        return values
+    return (
+        values[rows] if isinstance(values, np.ndarray) else _safe_indexing(values, rows)
+    )
+
+
+def take_params(params: Params, rows: Array | None, n_rows: int) -> Params:
+    """Select rows of those parameters that have one value for each row."""
+    return {
+        name: take_values(indexable(v), rows) if count_rows(v) == n_rows else v
+        for name, v in params.items()
+    }
+
+
+def _square(X: Data, rows: Any, columns: Array) -> Data:
+    shape: tuple[int, ...] = getattr(X, "shape", ())
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(
+            "With a precomputed kernel or distance, X must be a square array or "
+            f"sparse matrix; got shape {shape}."
+        )
+    return (X if sparse.issparse(X) else np.asarray(X))[np.ix_(rows, columns)]
+
+
+def input_for(estimator: Estimator, X: Data) -> Data:
+    """X in memory; a copy of it unless the estimator is known to leave it alone."""
+    X = loaded(X)
+    return X if is_stock(estimator) else copy.deepcopy(X)
+
+
+def is_stock(value: Any) -> bool:
+    """Whether this runs only scikit-learn's code or ours, and never works in place."""
+    if isinstance(value, list | tuple):
+        return all(map(is_stock, value))
+    if isinstance(value, type) or not hasattr(value, "get_params"):
+        return True
+    if isinstance(value, FrozenEstimator):
+        return is_stock(value.estimator)
+    if not type(value).__module__.startswith(("sklearn.", "skaffine.")):
+        return False
+    if isinstance(value, FunctionTransformer) and value.func is not None:
+        return isinstance(value.func, np.ufunc) and not value.kw_args
+    return all(
+        (setting is not False or name not in ("copy", "copy_X", "copy_x"))
+        and is_stock(setting)
+        for name, setting in vars(value).items()
+        if not name.endswith("_") or name == "transformers_"
+    )

@@ -1,0 +1,168 @@
+"""Models that were fitted before, and whether they have seen these very rows."""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.gaussian_process import GaussianProcessRegressor
+
+from .._typing import Array, Data, Estimator
+from ..smoothers._base import InSample, Need, Smoother
+from ..smoothers._registry import SMOOTHERS, why_declined
+from .chain import fitted_links
+from .data import input_for
+from .stage import fit_transform
+
+SEEN = (
+    "A frozen {} seems to have been fitted on these very rows ({}). It is scored as "
+    "if it had never seen y, so it will get too much weight. Fit it on other rows, "
+    "or pass it unfrozen to QAggregatedSearchCV."
+)
+
+
+class FrozenSmoother(Smoother):
+    """A frozen model: a pure offset, unless it is a known smoother of this y."""
+
+    def __init__(self, frozen: FrozenEstimator, need: Need) -> None:
+        super().__init__([{}], need)
+        self._model = frozen
+        self._known: Smoother | None = None
+
+    def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
+        self._values = self.predict(X)
+        if self._values.shape[2] != Y.shape[1]:
+            raise ValueError(
+                f"The frozen model predicts {self._values.shape[2]} targets, but y "
+                f"has {Y.shape[1]}."
+            )
+        steps, final, features = _opened(self._model.estimator, X)
+        for tried in [weights] if weights is None else [weights, None]:
+            self._known = self._known or _recognise(
+                final, features, Y, tried, self._values[:, 0]
+            )
+        if self._known is None:
+            evidence = _evidence(final, features, Y, self._values[:, 0])
+        else:
+            evidence = "it has a step that read y" if _reads_y(steps, X) else None
+        if evidence:
+            self.notes.append(SEEN.format(type(final).__name__, evidence))
+
+    def predict(self, X: Data) -> Array:
+        values = np.asarray(self._model.predict(input_for(self._model, X)), np.float64)
+        return values.reshape(len(values), 1, -1)
+
+    def leverages(self) -> Array:
+        known = self._known
+        return known.leverages() if known else np.zeros((len(self._values), 1))
+
+    def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
+        if known := self._known:
+            own_X, own_weights = known._training
+            return known.in_sample(own_X, Y, own_weights)
+        residuals = Y[:, None] - self._values
+        return InSample(residuals, self.leverages(), residuals)
+
+    def operator(self, index: int) -> LinearOperator:
+        if self._known:
+            return self._known.operator(0)
+        return aslinearoperator(sparse.csr_matrix((len(self._values),) * 2))
+
+    def norm_bounds(self) -> Array:
+        return self._known.norm_bounds() if self._known else np.zeros(1)
+
+    def projectors(self) -> Array:
+        return self._known.projectors() if self._known else np.ones(1, dtype=bool)
+
+    def release(self) -> None:
+        super().release()
+        self._known = None
+
+
+def has_seen(frozen: FrozenEstimator, X: Data, Y: Array) -> str | None:
+    """A warning, if it is evident that a frozen model was fitted on X and Y."""
+    with suppress(Exception):  # A model that cannot predict X is reported elsewhere.
+        smoother = FrozenSmoother(frozen, "leverages")._fit(X, Y, None)
+        if smoother._known and smoother._known.traces()[0] > 0:
+            name = type(frozen.estimator).__name__
+            return SEEN.format(name, "a refit gives the same values")
+        return next(iter(smoother.notes), None)
+    return None
+
+
+def _opened(model: Estimator, X: Data) -> tuple[list[Estimator], Estimator, Data]:
+    """A model's steps, its final regressor, and the features that this gets."""
+    *steps, final = fitted_links(getattr(model, "best_estimator_", model))
+    if hasattr(model, "support_") and hasattr(model, "dual_gap_"):
+        return [], model, X  # An aggregate is more than its best estimator.
+    for step in steps:
+        X = step.transform(input_for(step, X))
+    return steps, final, X
+
+
+def _recognise(
+    final: Estimator, X: Data, Y: Array, weights: Array | None, values: Array
+) -> Smoother | None:
+    """The smoother whose fit to X and Y gives these values, if there is one."""
+    kind = SMOOTHERS.get(type(final))
+    if kind is None:
+        return None
+    setting = final.get_params(deep=False)
+    if isinstance(final, GaussianProcessRegressor):
+        setting.update(kernel=final.kernel_, optimizer=None)
+    stored = getattr(final, "X_fit_", getattr(final, "X_train_", None))
+    n_fitted = getattr(
+        final, "n_samples_fit_", len(Y) if stored is None else stored.shape[0]
+    )
+    if n_fitted != len(Y) or why_declined(kind, type(final), setting, X, Y.shape[1]):
+        return None
+    try:
+        smoother = kind([setting], "leverages")._fit(X, Y, weights)
+    except ValueError:
+        return None
+    refit = smoother.predict(X)[:, 0]
+    # A fit to other rows differs by about a noise deviation for each degree of
+    # freedom; an iterative or single-precision fit to these, by its tolerance.
+    rough = sparse.issparse(X) or getattr(X, "dtype", None) == np.float32
+    spread = np.linalg.norm(refit - refit.mean(axis=0))
+    allowed = 0.02 * np.sqrt(np.mean((Y - refit) ** 2)) + 1e-12 * np.linalg.norm(refit)
+    allowed += (1e-3 if rough else 1e-7) * spread
+    return smoother if np.linalg.norm(values - refit) <= allowed else None
+
+
+def _reads_y(steps: list[Estimator], X: Data) -> bool:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            for step in steps:
+                X = fit_transform(clone(step), input_for(step, X), None, {})
+    except (TypeError, ValueError):
+        return True
+    return False
+
+
+def _evidence(final: Estimator, X: Data, Y: Array, values: Array) -> str | None:
+    """A sign, which chance would not give, that the model was fitted on X and Y."""
+    n, residuals, spread = len(Y), Y - values, Y.std(axis=0)
+    if n < 5 or not spread.all():
+        return None
+    if (np.abs(residuals) <= 1e-9 * spread).all():
+        return "it reproduces y exactly"
+    if (np.abs(residuals.mean(axis=0)) <= 1e-9 * spread).all():
+        return "its residuals sum to zero"
+    members = np.ravel(np.array(getattr(final, "estimators_", [])[:1], dtype=object))
+    tree = getattr(members[0] if len(members) else final, "tree_", None)
+    if tree is not None and tree.weighted_n_node_samples[0] == n:
+        # Leaves this small average the noise of their own rows.
+        deep = tree.n_leaves > n / 4 and residuals.var() < 0.25 * Y.var()
+        if deep:
+            return f"its trees were grown on {n} rows, and fit y closely"
+    vectors = getattr(final, "support_vectors_", None)
+    if isinstance(vectors, np.ndarray) and len(vectors) and not sparse.issparse(X):
+        rows = final.support_
+        if rows.max() < n and np.array_equal(vectors, np.asarray(X)[rows]):
+            return "its support vectors are rows of X"
+    return None

@@ -1,0 +1,73 @@
+"""Running tasks through joblib, with a progress report."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from time import perf_counter
+from typing import Any, TypeVar
+
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+
+T = TypeVar("T")
+_LINES = 10
+
+
+def run(
+    work: Callable[..., Iterable[T]],
+    tasks: Sequence[tuple[Any, ...]],
+    n_jobs: int | None,
+    pre_dispatch: int | str = "2*n_jobs",
+) -> Iterator[T]:
+    """Chain the results of ``work(*task)``, in the order of the tasks.
+
+    joblib limits each worker's BLAS threads. A lone task stays here, with all of them.
+    """
+    if len(tasks) <= 1 or effective_n_jobs(n_jobs) == 1:
+        for task in tasks:
+            yield from work(*task)
+        return
+    try:
+        parallel = Parallel(n_jobs, pre_dispatch=pre_dispatch, return_as="generator")
+    except ValueError:  # This back end cannot return results as they come.
+        parallel = Parallel(n_jobs, pre_dispatch=pre_dispatch)
+    for results in parallel(delayed(_listed)(work, *task) for task in tasks):
+        yield from results
+
+
+def _listed(work: Callable[..., Iterable[T]], *task: Any) -> list[T]:
+    return list(work(*task))
+
+
+@contextmanager
+def progress(total: int, verbose: int) -> Iterator[Callable[[int], Any]]:
+    """Yield a function to call with each number of fits done."""
+    if not verbose:
+        yield lambda count: None
+    elif find_spec("tqdm") is None:
+        yield _Lines(total).update
+    else:
+        # tqdm.auto warns in a notebook that has no widgets.
+        if find_spec("ipywidgets") is None:
+            from tqdm import tqdm
+        else:
+            from tqdm.auto import tqdm
+
+        with tqdm(total=total, unit="fit", file=sys.stdout) as bar:
+            yield bar.update
+
+
+class _Lines:
+    """A plain line for each tenth of the work."""
+
+    def __init__(self, total: int) -> None:
+        self._total, self._done, self._start = total, 0, perf_counter()
+
+    def update(self, count: int) -> None:
+        before, self._done = self._done, self._done + count
+        if _LINES * self._done // self._total > _LINES * before // self._total:
+            elapsed = perf_counter() - self._start
+            print(
+                f"{self._done}/{self._total} fits done in {elapsed:.1f} s", flush=True
+            )

@@ -1,0 +1,104 @@
+"""Warnings about a grid that is too short, and rows that repeat."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._candidates.candidate import Candidate
+from ..._candidates.families import find_families
+from ..._linalg.rows import Rows, loaded
+from ..._typing import Array, Data
+from ...exceptions import GridEdgeWarning, NoiseEstimateWarning
+
+# The share of the criterion that one more decade of alpha must promise to save.
+_CLEAR_FALL = 0.01
+_MANY_REPEATS = 0.1
+_TEXT_ROWS = 20_000
+
+
+def warn_at_grid_edge(
+    candidates: Sequence[Candidate], weights: Array, criterion: Array
+) -> None:
+    """Warn if most weight is at an end of a path of alphas that is still falling."""
+    top = candidates[int(weights.argmax())]
+    smoother = top.template.smoother
+    if weights.max() < 0.5 or smoother is None or smoother.path != ("alpha",):
+        return
+    usable = [c for c in candidates if np.isfinite(criterion[c.index])]
+    family = next(f for f in find_families(usable) if any(c is top for c in f))
+    path = {
+        c.setting["alpha"]: criterion[c.index]
+        for c in family
+        if np.ndim(c.setting["alpha"]) == 0
+    }
+    alphas, alpha = sorted(path), top.setting["alpha"]
+    if len(alphas) < 3 or np.ndim(alpha) or alpha not in (alphas[0], alphas[-1]):
+        return
+    smallest = alpha == alphas[0]
+    end = alphas[:3] if smallest else alphas[:-4:-1]
+    if (
+        min(end) > 0
+        and _next_fall(end, [path[a] for a in end]) > _CLEAR_FALL * path[alpha]
+    ):
+        which, where = ("smallest", "smaller") if smallest else ("largest", "larger")
+        warnings.warn(
+            f"The weight sits at the {which} alpha in the grid ({alpha:.3g}), and the "
+            f"criterion is still falling there. Extend the grid to {where} values.",
+            GridEdgeWarning,
+            stacklevel=4,
+        )
+
+
+def _next_fall(alphas: list[float], values: list[float]) -> float:
+    """How far the criterion would fall in a decade beyond ``alphas[0]``.
+
+    Its slope is taken to die away at the rate that the last two steps show.
+    """
+    steps = np.abs(np.diff(np.log10(alphas)))
+    last, before = np.diff(values) / steps
+    if last <= 0 or before <= last:
+        return float(last)
+    decay = np.log(before / last) / steps.mean()
+    return float(last * np.exp(-decay * steps[0] / 2) * -np.expm1(-decay) / decay)
+
+
+def warn_of_repeats(X: Data, Y: Array) -> None:
+    """Warn if many rows are exact copies, rather than fresh draws at the same X."""
+    by_y = _codes(Y @ np.random.default_rng(0).normal(size=Y.shape[1]))
+    if _repeats(by_y) < max(2, _MANY_REPEATS * len(Y)):
+        return
+    by_x = _codes(_row_keys(X))
+    copies = _repeats(by_x * len(Y) + by_y[: len(by_x)])
+    if copies >= max(2, _MANY_REPEATS * len(by_x), 0.8 * _repeats(by_x)):
+        warnings.warn(
+            f"{copies / len(by_x):.0%} of the rows are exact repeats, in X and y, of "
+            "other rows. A repeat predicts its twin, so the noise estimate may be too "
+            "low. Merge repeats into sample_weight, give noise_variance, or use "
+            "QAggregatedSearchCV with GroupKFold.",
+            NoiseEstimateWarning,
+            stacklevel=4,
+        )
+
+
+def _row_keys(X: Data) -> Array:
+    try:
+        rows = Rows.of(X)
+    except (TypeError, ValueError):
+        cells = np.asarray(loaded(X), dtype=object)[:_TEXT_ROWS]
+        return np.array([hash(tuple(map(str, np.ravel(row)))) for row in cells])
+    mix = np.random.default_rng(0).normal(size=rows.shape[1])
+    if rows.is_sparse:
+        return rows.read() @ mix
+    # Not a BLAS product, whose rounding depends on where a row stands.
+    return np.concatenate(
+        [(np.nan_to_num(b) * mix).sum(axis=1) for _, b in rows.blocks()]
+    )
+
+
+def _codes(keys: Array) -> Array:
+    return np.unique(keys, return_inverse=True)[1]
+
+
+def _repeats(codes: Array) -> int:
+    return len(codes) - len(np.unique(codes))

@@ -1,0 +1,451 @@
+"""QAggregatedRegressor."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ..._candidates import failures
+from ..._candidates.affine import prepare
+from ..._candidates.candidate import Candidate, distinct_templates, from_grid
+from ..._candidates.data import indexable, take, take_values
+from ..._candidates.stage import Stage
+from ..._linalg.rows import describe_columns
+from ..._persistence import atomic
+from ..._risk.costs import cp_cost, phi_bound, prior_cost
+from ..._risk.totals import Totals
+from ..._risk.variance import automatic_variance
+from ..._solver import MAX_ITER, TOL
+from ..._typing import Array, Data, Estimator, Params
+from ..._validation import (
+    check_prior,
+    check_stopping,
+    check_weights,
+    require,
+    require_option,
+)
+from ..base import BaseAggregate, check_data, check_regressors, emit, inherit_tags
+from ..tables import param_columns
+from . import diagnostics, members
+from .default_path import LENGTH, default_grid
+from .fitting import Fitted, fit_candidates
+from .noise import Noise, check_noise, find_noise, is_automatic
+
+
+class QAggregatedRegressor(BaseAggregate):
+    """Combine regressors that are affine in y, with no data held out.
+
+    Each candidate is fitted once to all the rows, and candidates that can share a
+    decomposition do. The weights then minimise a penalised estimate of the risk.
+
+    Parameters
+    ----------
+    estimators : regressor, list of regressors or of (name, regressor), default=None
+        The candidates. They are cloned, never changed. None stands for standardised
+        ridge regression, with penalties that span the spectrum of X.
+    param_grid : dict or list of dicts, default=None
+        Expands a single regressor, as in ``GridSearchCV``.
+    criterion : {"cp", "loo"}, default="cp"
+        "cp" is the objective of Bellec (2018). It measures error at the training
+        inputs, so it suits denoising, fixed designs and known noise. "loo" uses
+        leave-one-out residuals in closed form, with the preprocessing held fixed. It
+        needs no noise level and is the safer choice for new rows, but the theorems
+        do not cover it.
+    noise_variance : float, array-like, str or callable, default="auto"
+        The variance of the noise in a row of weight one: a number, or one for each
+        target. An array with one entry for each row gives each row's own variance.
+        "auto" is a heuristic built on leave-one-out residuals. The other names are
+        those of the functions in :mod:`skaffine.noise`, and "second_differences". A
+        callable gets X and y.
+    penalty : float, default=0.5
+        In [0, 1]. The theorems are for 0.5. With 1 the best candidate is selected;
+        with 0 the criterion is minimised over all convex combinations.
+    prior : array-like of shape (n_candidates,), default=None
+        Prior weights, which are scaled to sum to one. Zero excludes a candidate.
+    per_target : bool, default=False
+        Whether each target gets its own weights. Otherwise their objectives add.
+    tol : float, default=1e-6
+        The solver stops at a gap of this times the best mean squared residual.
+    max_iter : int, default=10000
+        The solver stops, with a ``ConvergenceWarning``, after so many iterations.
+    n_jobs : int, default=None
+        The number of families fitted at once, through joblib.
+    verbose : int, default=0
+        Above zero, show progress.
+    error_score : "raise" or float, default=nan
+        With a number, a candidate whose fit fails gets weight zero, this as its
+        criterion, and a ``FitFailedWarning``.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_candidates,) or (n_targets, n_candidates)
+        Non-negative, with sum one. There are two axes with ``per_target``.
+    support_ : ndarray of shape (n_support,)
+        The indices of the candidates with positive weight.
+    estimators_ : list of regressors
+        Those candidates, fitted. They may share fitted steps.
+    best_index_ : int
+        The candidate of lowest criterion, which plain selection would pick.
+    best_params_ : dict
+        Its point of the grid or, from a list, the parameters that set it apart.
+    best_estimator_ : regressor
+        That candidate, fitted.
+    results_ : dict
+        Columns for ``pandas.DataFrame``: ``name``, ``params``, ``param_*``,
+        ``weight`` (the mean over targets), ``df`` (the trace), ``rss``, ``criterion``
+        (``rss + 2 variance df`` or the leave-one-out sum of squares, plus any prior
+        term), ``norm`` (a bound on the operator norm; NaN if not needed and costly)
+        and ``projector``.
+    noise_variance_ : float or ndarray
+        The variance used: a number, one for each target, or one for each row.
+    noise_per_row_ : bool
+        Whether ``noise_variance_`` has an entry for each row of positive weight.
+    degrees_of_freedom_ : float or ndarray of shape (n_targets,)
+        The trace of the aggregate, with its weights held fixed.
+    phi_ : float
+        An upper bound on the theorems' constant phi; NaN if any ``norm`` is.
+    dual_gap_ : float
+        The objective at ``weights_`` is within this much of its minimum.
+    n_iter_ : int
+        Iterations of the solver.
+    n_samples_fit_ : int
+        The number of rows of positive weight.
+    n_targets_ : int
+        The number of targets.
+    n_features_in_ : int
+        The number of columns of X, if it has columns.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if they are all strings.
+
+    See Also
+    --------
+    QAggregatedSearchCV : Weights from held-out folds, for any regressor.
+    skaffine.theory.guarantee : The theorems' bounds for a fitted regressor.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Ridge
+    >>> from skaffine import QAggregatedRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = QAggregatedRegressor(Ridge(), {"alpha": [0.001, 0.01, 0.1, 1]})
+    >>> round(model.fit(X, y).score(X, y), 2)
+    0.52
+    """
+
+    def __init__(
+        self,
+        estimators: Estimator | Sequence[Estimator] | None = None,
+        param_grid: Params | Sequence[Params] | None = None,
+        *,
+        criterion: str = "cp",
+        noise_variance: ArrayLike | str | Callable[..., ArrayLike] = "auto",
+        penalty: float = 0.5,
+        prior: ArrayLike | None = None,
+        per_target: bool = False,
+        tol: float = TOL,
+        max_iter: int = MAX_ITER,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        error_score: float | str = np.nan,
+    ) -> None:
+        self.estimators = estimators
+        self.param_grid = param_grid
+        self.criterion = criterion
+        self.noise_variance = noise_variance
+        self.penalty = penalty
+        self.prior = prior
+        self.per_target = per_target
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.error_score = error_score
+
+    @atomic
+    def fit(
+        self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "QAggregatedRegressor":
+        """Fit the candidates and weigh them.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or frame, with n_samples rows
+            Whatever the candidates accept. They get it as it is.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Precisions. They reach each candidate's final step and weigh the
+            residuals. A row of weight zero is as good as absent.
+
+        Returns
+        -------
+        self : QAggregatedRegressor
+            The fitted estimator.
+        """
+        candidates = self._check_arguments()
+        X = indexable(X)
+        target = check_data(X, y)
+        Y = target.reshape(len(target), -1)
+        weights = check_weights(sample_weight, len(Y))
+        given = check_noise(self.noise_variance, *Y.shape)
+        self.__dict__.update(describe_columns(X))
+
+        kept = _rows_that_count(weights, candidates)
+        weights = None if weights is None else take_values(weights, kept)
+        root = self._root(take(X, kept), take_values(Y, kept), target.ndim, weights)
+        candidates = self._prepare(candidates, root, weights)
+        prior = check_prior(self.prior, len(candidates))
+        noise = find_noise(self.noise_variance, given, kept, root, weights)
+
+        fits = self._fit_candidates(root, candidates, noise, prior)
+        totals = self._add_up(fits, root, len(candidates), weights, noise)
+        self._weigh(fits, totals, candidates, noise, prior)
+
+        home = {int(j): fit for fit in fits for j in fit.table.columns}
+        wanted = {*self.support_.tolist(), self.best_index_}
+        fitted = {j: home[j].estimator(candidates[j]) for j in sorted(wanted)}
+        self._keep(fitted, self.best_index_)
+        self._diagnose(root, candidates)
+        return self
+
+    def predict(self, X: Data) -> Array:
+        """Return the weighted sum of the predictions of ``estimators_``."""
+        return self._predict(X)
+
+    def candidates(self) -> list[Estimator]:
+        """Return an unfitted copy of each candidate, in the order of ``weights_``."""
+        if self.estimators is not None:
+            return [candidate.build() for candidate in self._expand()]
+        check_is_fitted(self)
+        grid = [{k: [v] for k, v in point.items()} for point in self.results_["params"]]
+        return [
+            candidate.build() for candidate in from_grid(self.best_estimator_, grid)
+        ]
+
+    def _check_arguments(self) -> list[Candidate]:
+        self._check_shared_arguments()
+        check_stopping(self.tol, self.max_iter)
+        require_option("criterion", self.criterion, ("cp", "loo"))
+        if self.estimators is None:
+            grid = self.param_grid
+            require("With estimators=None, param_grid", grid, grid is None, "None")
+            check_prior(self.prior, LENGTH)
+            return []
+        candidates = self._expand()
+        check_regressors(candidates)
+        check_prior(self.prior, len(candidates))
+        return candidates
+
+    def _expand(self) -> list[Candidate]:
+        reserved = self.get_params(deep=False)
+        return members.expand(self.estimators, self.param_grid, reserved)
+
+    def _root(self, X: Data, Y: Array, ndim: int, weights: Array | None) -> Stage:
+        self.n_samples_fit_ = len(Y) if weights is None else int((weights > 0).sum())
+        self.n_targets_ = Y.shape[1]
+        needs_loo = self.criterion == "loo" or is_automatic(self.noise_variance)
+        if needs_loo and self.n_samples_fit_ < 2:
+            raise ValueError(
+                "Leaving one out needs at least 2 samples; got 1 sample. Use "
+                "criterion='cp' with a number as noise_variance."
+            )
+        y = Y if ndim == 2 else Y[:, 0]
+        return Stage(X, y, (X,), None, len(Y), self.error_score == "raise")
+
+    def _prepare(
+        self, candidates: list[Candidate], root: Stage, weights: Array | None
+    ) -> list[Candidate]:
+        if self.estimators is not None:
+            prepare(candidates, weights)
+            return candidates
+        candidates = from_grid(*default_grid(root, weights))
+        if weights is not None:
+            candidates[0].template.fit_params = [{"sample_weight": weights}] * 2
+        return candidates
+
+    def _fit_candidates(
+        self,
+        root: Stage,
+        candidates: list[Candidate],
+        noise: Noise | None,
+        prior: Array | None,
+    ) -> list[Fitted]:
+        cheap = self.criterion == "cp" and noise is not None and not noise.per_row
+        fits, failed = fit_candidates(
+            root,
+            candidates,
+            "traces" if cheap else "leverages",
+            prior is not None,
+            self.n_jobs,
+            self.verbose,
+        )
+        failures.report(failed, len(candidates), "Those candidates get weight zero.")
+        emit(note for fit in fits for note in fit.smoother.notes)
+        return fits
+
+    def _add_up(
+        self,
+        fits: list[Fitted],
+        root: Stage,
+        n_candidates: int,
+        weights: Array | None,
+        noise: Noise | None,
+    ) -> Totals:
+        totals = Totals(
+            self.n_samples_fit_,
+            n_candidates,
+            self.n_targets_,
+            per_target=self.per_target,
+            use_loo=self.criterion == "loo",
+        )
+        variances = noise.values if noise and noise.per_row else None
+        totals.add([fit.table for fit in fits], root.n_rows, weights, variances)
+        return totals
+
+    def _weigh(
+        self,
+        fits: list[Fitted],
+        totals: Totals,
+        candidates: list[Candidate],
+        noise: Noise | None,
+        prior: Array | None,
+    ) -> None:
+        traces, norms, projectors = np.full((3, len(candidates)), np.nan)
+        for fit in fits:
+            columns = fit.table.columns
+            traces[columns], norms[columns] = fit.traces, fit.norms
+            projectors[columns] = fit.projectors
+        squares = totals.loo if self.criterion == "loo" else totals.rss
+        fitted = self._finite(traces, totals, fits, candidates)
+        usable = fitted if prior is None else fitted & (prior > 0)
+        if not usable.any():
+            raise ValueError("Every candidate with a positive prior failed to fit.")
+        self.phi_ = (
+            np.nan if np.isnan(norms[usable]).any() else phi_bound(norms[usable])
+        )
+
+        noise = noise or self._estimate_noise(totals, traces, usable)
+        cost = self._costs(totals, traces, noise, prior)
+        cost[~usable] = np.inf
+        self._solve(totals.objectives(cost, self.penalty), self.tol, self.max_iter)
+
+        criterion = np.where(usable, (squares + cost).sum(axis=1), np.inf)
+        self.best_index_ = int(criterion.argmin())
+        self.best_params_ = candidates[self.best_index_].params
+        self.degrees_of_freedom_ = self.weights_[..., usable] @ traces[usable]
+        if not fitted.all():
+            criterion[~fitted] = self.error_score
+        params = [candidate.params for candidate in candidates]
+        self.results_ = {
+            "name": [c.name or type(c.template.final).__name__ for c in candidates],
+            **param_columns(params),
+            "params": params,
+            "weight": np.atleast_2d(self.weights_).mean(axis=0),
+            "df": np.where(fitted, traces, np.nan),
+            "rss": np.where(fitted, totals.rss.sum(axis=1), np.nan),
+            "criterion": criterion,
+            "norm": norms,
+            "projector": projectors == 1,
+        }
+
+    def _finite(
+        self,
+        traces: Array,
+        totals: Totals,
+        fits: list[Fitted],
+        candidates: list[Candidate],
+    ) -> Array:
+        """Which candidates gave finite values. Report those that gave others."""
+        finite = np.isfinite(traces + (totals.rss + totals.loo).sum(axis=1))
+        failure = failures.Failure("Its fitted values are not finite.")
+        columns = np.concatenate([fit.table.columns for fit in fits])
+        failed = [(candidates[j], failure) for j in columns[~finite[columns]]]
+        if failed and self.error_score == "raise":
+            raise ValueError(f"The {failed[0][0]} failed. {failure.message}")
+        failures.report(failed, len(columns), "Those candidates get weight zero.")
+        return finite
+
+    def _estimate_noise(self, totals: Totals, traces: Array, usable: Array) -> Noise:
+        sums = zip(totals.rss[usable].T, totals.cross[usable].T, totals.loo[usable].T)
+        n = self.n_samples_fit_
+        return Noise(
+            np.array([automatic_variance(*s, traces[usable], n) for s in sums]), False
+        )
+
+    def _costs(
+        self, totals: Totals, traces: Array, noise: Noise, prior: Array | None
+    ) -> Array:
+        """The linear term of the objective, for each candidate and target."""
+        values = noise.values[..., 0] if self.n_targets_ == 1 else noise.values
+        self.noise_variance_ = values if values.ndim else float(values)
+        self.noise_per_row_ = noise.per_row
+        if self.criterion == "loo":
+            cost = np.zeros_like(totals.rss)
+        elif noise.per_row:
+            cost = cp_cost(totals.charge, 1.0)
+        else:
+            cost = cp_cost(traces[:, None], noise.values)
+        if prior is not None:
+            levels = totals.largest_variance if noise.per_row else noise.values
+            cost += np.column_stack([prior_cost(prior, v, self.phi_) for v in levels])
+        return cost
+
+    def _diagnose(self, root: Stage, candidates: list[Candidate]) -> None:
+        if self.estimators is not None and self.prior is None:
+            results = self.results_
+            usable = np.where(np.isnan(results["df"]), np.nan, results["criterion"])
+            diagnostics.warn_at_grid_edge(candidates, results["weight"], usable)
+        if self.criterion == "loo" or is_automatic(self.noise_variance):
+            diagnostics.warn_of_repeats(root.X, root.Y)
+
+    def _report(self) -> tuple[str, Params, dict[str, str], Params]:
+        columns = {"weight": "weight", "df": "df", "criterion": self.criterion}
+        figures = {
+            "degrees of freedom": self.degrees_of_freedom_,
+            "noise variance": self.noise_variance_,
+            "dual gap": self.dual_gap_,
+        }
+        return type(self).__name__, self.results_, columns, figures
+
+    def get_params(self, deep: bool = True) -> Params:
+        """Return the parameters; with ``deep``, those of named candidates too."""
+        params = super().get_params(deep)
+        for name, estimator in members.named(self.estimators).items() if deep else ():
+            params.setdefault(name, estimator)
+            nested = estimator.get_params() if hasattr(estimator, "get_params") else {}
+            params.update({f"{name}__{key}": value for key, value in nested.items()})
+        return params
+
+    def set_params(self, **params: Any) -> "QAggregatedRegressor":
+        """Set parameters. A candidate's name replaces it; ``name__key`` reaches in."""
+        self.estimators = params.pop("estimators", self.estimators)
+        own = self.get_params(deep=False)
+        if names := params.keys() & members.named(self.estimators).keys() - own.keys():
+            self.estimators = [
+                each
+                if name is None
+                else (name, params.pop(name) if name in names else each)
+                for name, each in members.members(self.estimators)
+            ]
+        return super().set_params(**params)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.target_tags.multi_output = True
+        return inherit_tags(tags, (e for _, e in members.members(self.estimators)))
+
+
+def _rows_that_count(
+    weights: Array | None, candidates: list[Candidate]
+) -> Array | None:
+    """The rows of positive weight; None for all, or if candidates are tied to all."""
+    if weights is None or weights.all():
+        return None
+    for template in distinct_templates(candidates):
+        if template.pairwise or (template.smoother and template.smoother._positional):
+            return None
+    return np.flatnonzero(weights)

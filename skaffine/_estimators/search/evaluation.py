@@ -1,0 +1,252 @@
+"""Fitting and scoring families on one split, and refitting on all the rows."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
+from time import perf_counter
+
+import numpy as np
+from sklearn.utils.validation import has_fit_parameter
+
+from ..._candidates.candidate import Candidate
+from ..._candidates.chain import assemble
+from ..._candidates.data import input_for
+from ..._candidates.failures import Failure, attempt
+from ..._candidates.families import (
+    Family,
+    declined,
+    fit_ordinarily,
+    fit_smoother,
+    fitted_final,
+    walk,
+)
+from ..._candidates.stage import Stage
+from ..._linalg.memory import is_small
+from ..._linalg.rows import Rows, loaded
+from ..._risk.totals import Stored, Table
+from ..._typing import Array, Data, Estimator
+from ...smoothers._base import Smoother
+from .folds import Folds, Split
+from .scoring import Scoring, Side
+
+Read = Callable[[slice], Array]
+
+
+@dataclass
+class Outcome:
+    """What some candidates did on one split. Times are for each candidate."""
+
+    split: int
+    columns: Array
+    fit_time: float
+    failure: Failure | None = None
+    score_time: float = 0.0
+    scores: list[dict[str, Array]] = field(default_factory=list)  # test, then train
+    table: Table | None = None
+    notes: Sequence[str] = ()
+
+
+@dataclass
+class _Fit:
+    """Some candidates' final steps, fitted by a smoother or in the ordinary way."""
+
+    family: Family
+    stage: Stage
+    smoother: Smoother | None
+    final: Estimator = None
+
+    def predict(self, X: Data) -> Array:
+        if self.smoother is None:
+            values = np.asarray(
+                self.final.predict(input_for(self.final, X)), np.float64
+            )
+            values = values.reshape(len(values), 1, -1)
+        else:
+            values = self.smoother.predict(
+                X if self.smoother._reads_rows else loaded(X)
+            )
+        return self.stage.to_original_units(values)
+
+    def estimator(self, position: int) -> Estimator:
+        candidate, final = self.family[position], self.final
+        if self.smoother is not None:
+            final = fitted_final(candidate, self.stage, self.smoother, position)
+        return assemble(candidate.build(), [*self.stage.steps, final])
+
+
+def evaluate(
+    folds: Folds,
+    number: int,
+    split: Split,
+    families: Sequence[Family],
+    scoring: Scoring,
+) -> Iterator[Outcome]:
+    """Fit families that start from the same data, and score them."""
+    first = families[0][0].template
+    sides = folds.sides(split, first)
+    for family, stage in walk(folds.stage(split, first), families):
+        start = perf_counter()
+        for members, fit in _fit_finals(family, stage):
+            seconds = perf_counter() - start
+            steps = 0.0 if isinstance(stage, Failure) else stage.seconds / len(family)
+            columns = np.array([candidate.index for candidate in members])
+            outcome = Outcome(number, columns, steps + seconds / len(members))
+            if isinstance(fit, Failure):
+                outcome.failure = fit
+            else:
+                _score(outcome, fit, sides, scoring)
+            yield outcome
+            start = perf_counter()
+
+
+def refit(
+    folds: Folds, families: Sequence[Family]
+) -> Iterator[tuple[int, Estimator, Sequence[str]]]:
+    """Yield each candidate's index, its fit to all the rows, and any notes."""
+    for family, stage in walk(folds.stage(None, families[0][0].template), families):
+        for members, fit in _fit_finals(family, stage, to_keep=True):
+            assert isinstance(fit, _Fit)
+            for position, candidate in enumerate(members):
+                notes = fit.smoother.notes if fit.smoother else ()
+                yield candidate.index, fit.estimator(position), notes
+
+
+def fast_members(family: Family, stage: Stage, to_keep: bool = False) -> Family:
+    """The candidates for which the family's smoother is right, and worth using."""
+    template = family[0].template
+    smoother, params = template.smoother, template.fit_params[-1]
+    if smoother is None or params.keys() - {"sample_weight"}:
+        return []
+    if params and not has_fit_parameter(template.final, "sample_weight"):
+        return []
+    if to_keep and smoother.fitted_attributes is Smoother.fitted_attributes:
+        return []
+    reasons = attempt(declined, family, stage, reraise=False)
+    if isinstance(reasons, Failure):
+        return []
+    # A refit takes the smoother's route whenever the folds might have.
+    if not to_keep and not smoother._saves_time(stage.X, len(family)):
+        return []
+    return [candidate for candidate in family if candidate.index not in reasons]
+
+
+def _fit_finals(
+    family: Family, stage: Stage | Failure, to_keep: bool = False
+) -> Iterator[tuple[Family, _Fit | Failure]]:
+    """By one smoother where possible. If that fails, each fit shows its own error."""
+    if isinstance(stage, Failure):
+        yield family, stage
+        return
+    done: set[int] = set()
+    if fast := fast_members(family, stage, to_keep):
+        smoother = attempt(fit_smoother, fast, stage, "predictions", reraise=False)
+        if not isinstance(smoother, Failure):
+            smoother.release()
+            done = {candidate.index for candidate in fast}
+            yield fast, _Fit(fast, stage, smoother)
+    for candidate in (c for c in family if c.index not in done):
+        final = attempt(fit_ordinarily, candidate, stage, reraise=stage.reraise)
+        fit = (
+            final
+            if isinstance(final, Failure)
+            else _Fit([candidate], stage, None, final)
+        )
+        yield [candidate], fit
+
+
+def _score(outcome: Outcome, fit: _Fit, sides: list[Side], scoring: Scoring) -> None:
+    start, template = perf_counter(), fit.family[0].template
+    estimator = cache(fit.estimator)
+    for X, side in zip(fit.stage.others, sides):
+        read = attempt(_residuals, fit, X, side.Y, reraise=fit.stage.reraise)
+        usable = None if isinstance(read, Failure) else read
+        scores = scoring.of_family(template, side, usable, len(fit.family), estimator)
+        if not outcome.scores:
+            outcome.score_time = (perf_counter() - start) / len(fit.family)
+            outcome.table = usable and _table(outcome.columns, usable)
+        outcome.scores.append(scores)
+    outcome.notes = fit.smoother.notes if fit.smoother else ()
+
+
+def _residuals(fit: _Fit, X: Data, Y: Array) -> Read | Failure:
+    """A reader of residuals. A large table is recomputed in blocks, not held."""
+    if isinstance(X, Failure):
+        return X
+    width, smoother = len(fit.family) * Y.shape[1], fit.smoother
+    large = not is_small(fit.stage.n_rows * width)
+    plain = all(hasattr(step, "transform") for step in fit.stage.steps)
+    lazy = smoother and smoother._reads_rows and large and plain
+    if smoother and lazy and fit.stage.is_cheaper_to_keep_than(width):
+        return _Recomputed(smoother, Rows.of(X), Y)
+    predictions = fit.predict(X)
+    if predictions.shape != (len(Y), len(fit.family), Y.shape[1]):
+        raise ValueError("The predictions do not have the shape of y.")
+    return partial(_rows_of, Y[:, None] - predictions)
+
+
+def _rows_of(residuals: Array, rows: slice) -> Array:
+    return residuals[rows]
+
+
+class _Recomputed:
+    def __init__(self, smoother: Smoother, X: Rows, Y: Array) -> None:
+        self._smoother, self._X, self._Y = smoother, X, Y
+
+    def __call__(self, rows: slice) -> Array:
+        X, Y = self._X.take(rows), self._Y[rows]
+        try:
+            return Y[:, None] - self._smoother.predict(X)
+        except ValueError:  # Gaps in X. The scorer, asked in turn, will say so.
+            return np.full((len(Y), len(self._smoother.settings), Y.shape[1]), np.nan)
+
+    def with_blanks(self, rows: slice) -> tuple[Array, None, None]:
+        return self(rows), None, None
+
+
+def _table(columns: Array, read: Read) -> Table:
+    if isinstance(read, _Recomputed):
+        return Table(columns, read.with_blanks, lazy=True)
+    return Table(columns, Stored(read(slice(None))))
+
+
+def leave_one_out(
+    folds: Folds, splits: list[Split], family: Family, scoring: Scoring
+) -> list[Outcome] | None:
+    """Every split's outcome from one fit; None unless that equals the real refits."""
+    start, template = perf_counter(), family[0].template
+    tied = template.smoother is None or template.smoother._positional
+    picky = any(m.needs_estimator(template) for m in scoring.metrics.values())
+    if tied or picky or template.steps or folds.with_train or len(splits) < 3:
+        return None
+    stage = folds.stage(None, template)
+    weights = stage.weights(template.fit_params[-1])
+    if len(fast_members(family, stage)) < len(family) or not np.all(
+        weights is None or weights
+    ):
+        return None
+    try:
+        smoother = fit_smoother(family, stage, "leverages")
+        loo = smoother.in_sample(smoother._training[0], stage.Y, weights).loo
+    except ValueError:
+        return None
+    if loo is None or not (smoother.exact_loo and np.isfinite(loo).all()):
+        return None
+    columns = np.array([candidate.index for candidate in family])
+    seconds = (perf_counter() - start) / (len(family) * len(splits))
+    outcomes = []
+    for number, split in enumerate(splits):
+        start, [side] = perf_counter(), folds.sides(split, template)
+        read = partial(_rows_of, loo[split.test])
+        estimator = partial(_fitted_on, folds, split, family)
+        scores = scoring.of_family(template, side, read, len(family), estimator)
+        spent = (perf_counter() - start) / len(family)
+        table = _table(columns, read)
+        outcomes.append(Outcome(number, columns, seconds, None, spent, [scores], table))
+    outcomes[0].notes = smoother.notes
+    return outcomes
+
+
+def _fitted_on(folds: Folds, split: Split, family: Family, position: int) -> Estimator:
+    candidate: Candidate = family[position]
+    final = fit_ordinarily(candidate, folds.stage(split, candidate.template))
+    return assemble(candidate.build(), [final])

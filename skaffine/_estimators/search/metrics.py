@@ -1,0 +1,72 @@
+"""Common metrics for a whole family at once, from sums over blocks of residuals."""
+
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from ..._linalg.memory import row_blocks
+from ..._typing import Array
+
+NAMES = (
+    "r2",
+    "explained_variance",
+    "neg_mean_squared_error",
+    "neg_root_mean_squared_error",
+    "neg_mean_absolute_error",
+    "neg_mean_absolute_percentage_error",
+)
+_EPS = np.finfo(np.float64).eps
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def family_scores(
+    names: Collection[str],
+    read: Callable[[slice], Array],
+    width: int,
+    Y: Array,
+    weights: Array | None,
+) -> dict[str, Array]:
+    """Each named score of each candidate. ``read`` gives residuals, ``width`` a row."""
+    w = np.full(len(Y), 1 / len(Y)) if weights is None else weights / weights.sum()
+    means: dict[str, Array] = {}
+    centre = None
+    for rows in row_blocks(len(Y), width):
+        residuals = read(rows)
+        terms = {"square": residuals**2}
+        if any("absolute" in name for name in names):
+            terms["size"] = np.abs(residuals)
+        if any("percentage" in name for name in names):
+            terms["share"] = terms["size"] / np.maximum(np.abs(Y[rows, None]), _EPS)
+        if "explained_variance" in names:
+            centre = residuals[0] if centre is None else centre
+            terms["shifted"] = residuals - centre
+            terms["shifted square"] = terms["shifted"] ** 2
+        for key, term in terms.items():
+            mean = (w[rows] @ term.reshape(len(term), -1)).reshape(term.shape[1:])
+            means[key] = means.get(key, 0.0) + mean
+    return {name: _by_target(name, means, Y, weights).mean(axis=1) for name in names}
+
+
+def _by_target(
+    name: str, means: dict[str, Array], Y: Array, weights: Array | None
+) -> Array:
+    match name:
+        case "neg_mean_squared_error":
+            return -means["square"]
+        case "neg_root_mean_squared_error":
+            return -np.sqrt(means["square"])
+        case "neg_mean_absolute_error":
+            return -means["size"]
+        case "neg_mean_absolute_percentage_error":
+            return -means["share"]
+        case "explained_variance":
+            left = means["shifted square"] - means["shifted"] ** 2
+        case _:
+            left = means["square"] if len(Y) > 1 else means["square"] * np.nan
+    centred = Y - np.average(Y, axis=0, weights=weights)
+    variance = np.average(centred**2, axis=0, weights=weights)
+    # For a constant target scikit-learn gives 1 to a perfect fit and 0 to any other.
+    unexplained = np.where(
+        variance > 0, left / np.where(variance > 0, variance, 1), left > 0
+    )
+    return np.where(np.isfinite(left), 1 - unexplained, np.nan)

@@ -1,0 +1,39 @@
+"""The text of ``summary()``."""
+
+import numpy as np
+
+from .._candidates.candidate import describe
+from .._typing import Array, Params
+
+
+def summarise(
+    title: str, results: Params, columns: dict[str, str], figures: Params
+) -> str:
+    weights = results["weight"]
+    support = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+    rows = [["index", *columns.values(), "candidate"]] + [
+        [str(j), *(f"{results[key][j]:.4g}" for key in columns), label(results, j)]
+        for j in support
+    ]
+    widths = [max(len(row[i]) for row in rows) for i in range(len(columns) + 1)]
+    lines = [f"{title}: {len(support)} of {len(weights)} candidates have weight"]
+    for *numbers, name in rows:
+        lines.append("  ".join([*map(str.rjust, numbers, widths), name]))
+    lines += [f"{name}: {_figure(value)}" for name, value in figures.items()]
+    return "\n".join(lines)
+
+
+def label(results: Params, index: int) -> str:
+    """One candidate in words: its name, if it has one, and its parameters."""
+    name = results["name"][index] if "name" in results else ""
+    params = describe(results["params"][index])
+    return f"{name}({params})" if name and params else name or params
+
+
+def _figure(value: float | Array | str) -> str:
+    if isinstance(value, str):
+        return value
+    values = np.ravel(value)
+    if len(values) > 5:
+        return f"{values.min():.4g} to {values.max():.4g}"
+    return ", ".join(f"{number:.4g}" for number in values)

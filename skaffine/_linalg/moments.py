@@ -1,0 +1,137 @@
+"""Weighted means and cross-products of X and Y, summed over blocks of rows."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array, Data
+from .rows import Rows
+
+
+class Moments(NamedTuple):
+    """Cross-products about the means. Without centring the means are zero."""
+
+    total: float
+    x_mean: Array
+    y_mean: Array
+    xx: Array
+    xy: Array
+
+    def merge(self, other: "Moments") -> "Moments":
+        """Pool two sets of rows. Nothing is subtracted, so no digits cancel."""
+        if not (self.total and other.total):
+            return self if self.total else other
+        total = self.total + other.total
+        share = other.total / total
+        dx, dy = other.x_mean - self.x_mean, other.y_mean - self.y_mean
+        lever = self.total * share * dx[:, None]
+        xx = lever * dx
+        xx += self.xx
+        xx += other.xx
+        xy = self.xy + other.xy + lever * dy
+        return Moments(
+            total, self.x_mean + share * dx, self.y_mean + share * dy, xx, xy
+        )
+
+    def first_columns(self, k: int) -> "Moments":
+        return self._replace(x_mean=self.x_mean[:k], xx=self.xx[:k, :k], xy=self.xy[:k])
+
+
+def moments(X: Rows, Y: Array, weights: Array | None, centre: bool) -> Moments:
+    if X.known is not None:
+        return X.known(centre)
+    blocks = [(slice(None), X.read())] if X.is_sparse else X.blocks()
+    parts = (
+        _of_block(block, Y[rows], part_of(weights, rows), centre)
+        for rows, block in blocks
+    )
+    return reduce(Moments.merge, parts)
+
+
+class Partition:
+    """The moments of disjoint folds, from which those of each training set follow."""
+
+    def __init__(
+        self, X: Rows, Y: Array, weights: Array | None, folds: Sequence[Array]
+    ) -> None:
+        self._data = X, Y, weights
+        self._labels = np.empty(len(Y), dtype=np.intp)
+        for label, fold in enumerate(folds):
+            self._labels[fold] = label
+        self._parts: dict[bool, dict[int, Moments]] = {}
+
+    def without(self, fold: int | None, centre: bool) -> Moments:
+        if centre not in self._parts:
+            self._parts[centre] = self._one_pass(centre)
+        parts = self._parts[centre]
+        return reduce(Moments.merge, (parts[k] for k in parts if k != fold))
+
+    def _one_pass(self, centre: bool) -> dict[int, Moments]:
+        X, Y, weights = self._data
+        parts: dict[int, Moments] = {}
+        for rows, block in X.blocks():
+            labels, y, w = self._labels[rows], Y[rows], part_of(weights, rows)
+            present = np.flatnonzero(np.bincount(labels))
+            for k in present.tolist():
+                mine = labels == k if len(present) > 1 else slice(None)
+                new = _of_block(block[mine], y[mine], part_of(w, mine), centre)
+                parts[k] = parts[k].merge(new) if k in parts else new
+        return parts
+
+
+def part_of(weights: Array | None, rows: Array | slice) -> Array | None:
+    return None if weights is None else weights[rows]
+
+
+def weighted_mean(values: Data, weights: Array) -> Array:
+    return (values.T @ weights) / (weights.sum() or 1.0)
+
+
+def centred(X: Data, mean: Array) -> tuple[Data, Array]:
+    """``X - mean``, as a matrix and what is still to be subtracted from each row.
+
+    A sparse matrix is centred only in columns whose mean would cancel their spread.
+    Those are nearly full already.
+    """
+    if not sparse.issparse(X):
+        return X - mean, np.zeros_like(mean)
+    full = np.bincount(X.indices, minlength=X.shape[1]) > X.shape[0] / 2
+    taken = np.where(full, mean, 0.0)
+    if taken.any():
+        ones = sparse.csr_matrix(np.ones((X.shape[0], 1)))
+        X = X - ones @ sparse.csr_matrix(taken)
+    return X, mean - taken
+
+
+def centred_product(X: Data, mean: Array, right: Array) -> Array:
+    """``(X - mean) @ right``."""
+    X, left = centred(X, mean)
+    product = X @ right
+    if left.any():
+        product -= left @ right
+    return product
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _of_block(X: Data, Y: Array, weights: Array | None, centre: bool) -> Moments:
+    w = np.ones(len(Y)) if weights is None else weights
+    total = float(w.sum())
+    x_mean, y_mean = np.zeros(X.shape[1]), np.zeros(Y.shape[1])
+    x_left, y_left = x_mean, y_mean
+    if centre:
+        # A second pass takes out the rounding of the first, so that a constant
+        # column centres to zero.
+        x_mean, y_mean = weighted_mean(X, w), weighted_mean(Y, w)
+        (X, left), Y = centred(X, x_mean), Y - y_mean
+        x_left, y_left = weighted_mean(X, w), weighted_mean(Y, w)
+        x_mean, y_mean = x_mean - left + x_left, y_mean + y_left
+    if weights is not None:
+        root = np.sqrt(w)[:, None]
+        X, Y = X.multiply(root).tocsr() if sparse.issparse(X) else X * root, Y * root
+    xx = (X.T @ X).toarray() if sparse.issparse(X) else X.T @ X
+    xx -= total * x_left[:, None] * x_left
+    xy = X.T @ Y - total * x_left[:, None] * y_left
+    return Moments(total, x_mean, y_mean, xx, xy)

@@ -1,0 +1,124 @@
+"""Kernel ridge regression with an unpenalised intercept."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._persistence import atomic
+from .._typing import Array, Data, Params
+from .._validation import check_weights, require
+from ..smoothers._kernel import InterceptKernelSmoother, kernel_product
+from ..smoothers._registry import register_smoother
+from ._base import Model
+
+_ALLOWED = {
+    "alpha": "a number >= 0",
+    "kernel": "'precomputed', a callable, or a name that pairwise_kernels knows",
+    "gamma": "None or a number >= 0",
+    "degree": "a number >= 0",
+    "coef0": "a number",
+    "kernel_params": "None or a dict",
+}
+
+
+class InterceptKernelRidge(Model):
+    """Kernel ridge regression with an unpenalised intercept.
+
+    It takes the arguments of :class:`~sklearn.kernel_ridge.KernelRidge`, but shrinks
+    towards the mean of y, not towards zero. The intercept counts in the trace.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The penalty on the squared norm of the function.
+    kernel : str or callable, default="linear"
+        A kernel of :func:`~sklearn.metrics.pairwise.pairwise_kernels`, or
+        "precomputed".
+    gamma : float, default=None
+        The scale of the RBF, Laplacian, polynomial, chi-squared and sigmoid kernels.
+    degree : float, default=3
+        The degree of the polynomial kernel.
+    coef0 : float, default=1
+        The constant of the polynomial and sigmoid kernels.
+    kernel_params : dict, default=None
+        Keyword arguments for a callable kernel.
+
+    Attributes
+    ----------
+    dual_coef_ : ndarray of shape (n_samples,) or (n_samples, n_targets)
+        The coefficient of each training row. They sum to zero.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The constant added to every prediction.
+    X_fit_ : array or sparse matrix of shape (n_samples, n_features)
+        The training rows.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had any.
+
+    Examples
+    --------
+    >>> from skaffine.models import InterceptKernelRidge
+    >>> model = InterceptKernelRidge(kernel="rbf").fit([[0], [1]], [1000, 1002])
+    >>> model.predict([[50]]).round(6)
+    array([1001.])
+    """
+
+    X_fit_: Data
+    dual_coef_: Array
+    intercept_: float | Array
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        kernel: str | Callable[..., float] = "linear",
+        gamma: float | None = None,
+        degree: float = 3,
+        coef0: float = 1,
+        kernel_params: Params | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.kernel = kernel
+        self.gamma = gamma
+        self.degree = degree
+        self.coef0 = coef0
+        self.kernel_params = kernel_params
+
+    @atomic
+    def fit(
+        self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "InterceptKernelRidge":
+        """Fit to X and y, with weights as precisions, and return the estimator."""
+        setting = self.get_params(deep=False)
+        for name, test in InterceptKernelSmoother.arguments.items():
+            require(name, setting[name], test(setting[name]), _ALLOWED[name])
+        X, target = validate_data(
+            self, X, y, accept_sparse=("csr", "csc"), multi_output=True, y_numeric=True
+        )
+        Y = np.asarray(target, dtype=np.float64).reshape(len(target), -1)
+        smoother = InterceptKernelSmoother([setting], "predictions")
+        smoother.fit(X, Y, check_weights(sample_weight, len(Y)))
+        self.__dict__.update(smoother.fitted_attributes(0, target.ndim == 1))
+        return self
+
+    def predict(self, X: Data) -> Array:
+        """Return predictions of shape (n_rows,) or (n_rows, n_targets)."""
+        check_is_fitted(self)
+        X = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
+        setting = self.get_params(deep=False)
+        return (
+            kernel_product(setting, X, self.X_fit_, self.dual_coef_) + self.intercept_
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.pairwise = self.kernel == "precomputed"
+        return tags
+
+
+register_smoother(InterceptKernelRidge, InterceptKernelSmoother)

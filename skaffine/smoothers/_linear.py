@@ -1,0 +1,265 @@
+"""Ridge and LinearRegression: every penalty from one decomposition of X."""
+
+from functools import cache, cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from sklearn.linear_model import LinearRegression, Ridge
+
+from .._linalg.design import decompose
+from .._linalg.moments import centred_product
+from .._linalg.rows import Rows
+from .._linalg.spectral import expand, leave_one_out, reciprocal
+from .._typing import Array, Data, Params
+from .._validation import (
+    is_bool,
+    is_count,
+    is_integer,
+    is_nonnegative,
+    none_or,
+    one_of,
+)
+from ._base import MIN_SLACK, InSample, Smoother
+from ._registry import register_smoother
+
+# The loosest tolerance of an iterative solve that still means "to convergence".
+_CONVERGED = 1e-4
+
+
+def _is_seed(value: object) -> bool:
+    return isinstance(value, np.random.RandomState) or (
+        isinstance(value, int | np.integer) and 0 <= int(value) < 2**32
+    )
+
+
+class RidgeSmoother(Smoother):
+    """Ridge. On sparse X this is the exact solution that Ridge iterates towards."""
+
+    path: ClassVar[tuple[str, ...]] = ("alpha",)
+    arguments = {
+        "alpha": is_nonnegative,
+        "fit_intercept": is_bool,
+        "copy_X": is_bool,
+        "max_iter": none_or(is_count),
+        "tol": is_nonnegative,
+        "solver": one_of("auto", "cholesky", "svd"),
+        "positive": lambda value: is_bool(value) and not value,
+        "random_state": none_or(_is_seed),
+    }
+    exact_loo = True
+    _reads_rows = True
+
+    @classmethod
+    def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
+        if not _is_sparse(X):
+            return None
+        solver = setting.get("solver", "auto")
+        if solver == "svd" or (solver == "cholesky" and setting["fit_intercept"]):
+            return f"solver={solver!r} on sparse X"
+        if setting.get("max_iter") or setting.get("tol", 0) > _CONVERGED:
+            return "an iterative solve that max_iter or tol stops early"
+        return None
+
+    @classmethod
+    def _saves_time(cls, X: Data, n_candidates: int) -> bool:
+        side = min(X.shape) if len(getattr(X, "shape", ())) == 2 else 0
+        if _is_sparse(X):  # A decomposition, against conjugate gradients for each.
+            return side <= 1000 or side**3 <= 4000 * n_candidates * X.nnz
+        return side <= 1000 or n_candidates > 2
+
+    def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
+        X = Rows.of(X)
+        self._sparse = X.is_sparse
+        self._centre = bool(self.settings[0]["fit_intercept"])
+        self._alphas = np.array([s.get("alpha", 0.0) for s in self.settings], float)
+        design = decompose(X, Y, weights, self._centre, self._alphas.min())
+        self._design = design
+        self._streams = design.U is None
+        self.singular = design.singular
+        s = design.singular[:, None]
+        self._kept = s > self._cutoffs(X) * s.max(initial=0.0)
+        self._inverses = reciprocal(s**2 + self._alphas, self._kept)
+        scaled = (s * self._inverses)[:, :, None] * design.coordinates[:, None]
+        flat = scaled.reshape(len(s), len(self.settings) * Y.shape[1])
+        self._coef = design.times_v(flat).reshape(X.shape[1], len(self.settings), -1)
+        self._means = design.x_mean, design.y_mean
+        if not design.accurate:
+            self.notes.append(
+                "X is sparse, too large to make dense, and so ill-conditioned that "
+                "the smallest alpha keeps under six digits. Scale its columns, with "
+                "MaxAbsScaler for example, or raise alpha."
+            )
+
+    def _cutoffs(self, X: Rows) -> Array:
+        """For each candidate, the share of the top singular value that counts as 0."""
+        return np.zeros(len(self.settings))
+
+    def predict(self, X: Data) -> Array:
+        X = Rows.of(X)
+        blocks = [self._centred_predictions(block) for _, block in X.blocks()]
+        predictions = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+        X.require_finite(predictions[:, 0])
+        predictions += self._means[1]
+        return predictions
+
+    @np.errstate(invalid="ignore")
+    def _centred_predictions(self, X: Data) -> Array:
+        flat = self._coef.reshape(len(self._coef), -1)
+        return centred_product(X, self._means[0], flat).reshape(
+            -1, *self._coef.shape[1:]
+        )
+
+    def traces(self) -> Array:
+        return self._centre + self.singular**2 @ self._inverses
+
+    def leverages(self) -> Array:
+        return self._leverages_at(self._training[0])
+
+    def _leverages_at(self, X_new: Data) -> Array:
+        X, w = self._training
+        products = self._scores(X_new) * self._scores(X)
+        own = products @ self._inverses + self._centre / self._design.total
+        return own if w is None else w[:, None] * own
+
+    def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
+        design = self._design
+        w = np.ones(len(Y)) if weights is None else weights
+        if design.U is not None:
+            residuals, slack, loo = leave_one_out(
+                design.U, self._inverses, self._alphas, design.coordinates
+            )
+            unscale = reciprocal(np.sqrt(w))[:, None, None]
+            return InSample(residuals * unscale, 1 - slack, loo * unscale)
+        block = Rows.of(X).read()
+        residuals = self._centred_predictions(block)
+        np.subtract((Y - design.y_mean)[:, None], residuals, out=residuals)
+        if self.need != "leverages":
+            return InSample(residuals)
+        squares = self._scores(block)
+        squares *= squares
+        leverages = squares @ self._inverses
+        leverages += self._centre / design.total
+        if weights is not None:
+            leverages *= w[:, None]
+        slack = 1 - leverages
+        if slack.min() >= 10 * MIN_SLACK:
+            return InSample(residuals, leverages, residuals / slack[:, :, None])
+        self.exact_loo = False
+        loo = residuals / np.maximum(slack, MIN_SLACK**2)[:, :, None]
+        # Where a row has a direction to itself, its residual and its slack both
+        # vanish with alpha. Their ratio does not.
+        unpenalised = squares @ reciprocal(self.singular**2)
+        unpenalised += self._centre / design.total
+        if len(rows := np.flatnonzero(w * unpenalised > 1 - MIN_SLACK / 100)):
+            U = self._scores(block[rows]) * reciprocal(self.singular)
+            bottom = w[rows, None] * (U**2 @ self._inverses)
+            ratio = expand(U, self._inverses, design.coordinates)
+            ratio *= reciprocal(bottom)[:, :, None]
+            lost = slack[rows, :, None] < 10 * MIN_SLACK
+            loo[rows] = np.where(lost, ratio, loo[rows])
+        return InSample(residuals, leverages, loo)
+
+    @cached_property
+    def _V(self) -> Array:
+        return self._design.times_v(np.eye(len(self.singular)))
+
+    def _scores(self, X: Data) -> Array:
+        """Rows in the basis of right singular vectors."""
+        return centred_product(Rows.of(X).read(), self._means[0], self._V)
+
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
+        X, w = self._training
+        ones = np.ones((self._shape[0], 1))
+        gains = np.append(self._inverses[:, index], self._centre / self._design.total)
+        left = np.hstack([self._scores(X_new), ones]) * gains
+        right = np.hstack([self._scores(X), ones]).T * (1.0 if w is None else w)
+        return aslinearoperator(left) @ aslinearoperator(right)
+
+    def operator(self, index: int) -> LinearOperator:
+        return self._operator_at(index, self._training[0])
+
+    def norm_bounds(self) -> Array:
+        return np.ones(len(self.settings))
+
+    def projectors(self) -> Array:
+        return self._alphas == 0
+
+    def fitted_attributes(self, index: int, flat: bool) -> Params:
+        attributes = self._coefficients(index, flat)
+        if len(attributes["coef_"]) == 1 and not flat:
+            attributes["coef_"] = attributes["coef_"][0]
+        solver = self.settings[index]["solver"]
+        if solver == "auto":
+            solver = "sparse_cg" if self._sparse else "cholesky"
+        return {**attributes, "n_iter_": None, "solver_": solver}
+
+    def _coefficients(self, index: int, flat: bool) -> Params:
+        coef = self._coef[:, index].T.copy()
+        intercept = self._means[1] - coef @ self._means[0]
+        if flat:
+            coef, intercept = coef[0], intercept[0]
+        return {"coef_": coef, "intercept_": intercept if self._centre else 0.0}
+
+    def release(self) -> None:
+        super().release()
+        del self._design
+        vars(self).pop("_V", None)
+
+
+class LeastSquaresSmoother(RidgeSmoother):
+    """LinearRegression, at the rank that the installed scikit-learn would use."""
+
+    path = ()
+    arguments = {
+        "fit_intercept": is_bool,
+        "copy_X": is_bool,
+        "tol": is_nonnegative,
+        "n_jobs": none_or(is_integer),
+        "positive": RidgeSmoother.arguments["positive"],
+    }
+
+    def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
+        super().fit(X, Y, weights)
+        rank, kept = np.count_nonzero(self.singular), np.count_nonzero(self._kept[:, 0])
+        if kept < rank:
+            self.exact_loo = False
+            self.notes.append(
+                f"LinearRegression truncates X to rank {kept}, though its columns "
+                f"span {rank} directions: the rest fall below scikit-learn's cut-off. "
+                "Scale the columns, or use skaffine.ProjectionRegressor."
+            )
+
+    def _cutoffs(self, X: Rows) -> Array:
+        if X.is_sparse:
+            cutoff = 0.0
+        elif _tol_sets_rank():
+            cutoff = self.settings[0]["tol"]
+        else:
+            single = X.dtype == np.float32
+            cutoff = max(X.shape) * np.finfo(np.float32 if single else np.float64).eps
+        return np.full(len(self.settings), cutoff)
+
+    def fitted_attributes(self, index: int, flat: bool) -> Params:
+        attributes = self._coefficients(index, flat)
+        if not self._sparse:
+            singular = np.zeros(min(self._shape[0], len(self._coef)))
+            singular[: len(self.singular)] = np.sort(self.singular)[::-1]
+            attributes.update(rank_=int(self._kept[:, 0].sum()), singular_=singular)
+        return attributes
+
+
+def _is_sparse(X: Data) -> bool:
+    return X.is_sparse if isinstance(X, Rows) else sparse.issparse(X)
+
+
+@cache
+def _tol_sets_rank() -> bool:
+    """Whether this scikit-learn cuts singular values at ``tol`` or at rounding."""
+    model = LinearRegression(fit_intercept=False).fit(np.diag([1.0, 1e-9]), [1.0, 1.0])
+    return bool(model.rank_ == 1)
+
+
+register_smoother(Ridge, RidgeSmoother)
+register_smoother(LinearRegression, LeastSquaresSmoother)
