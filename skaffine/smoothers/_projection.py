@@ -9,7 +9,7 @@ from sklearn.utils import check_array, check_consistent_length
 
 from .._linalg.memory import row_blocks
 from .._linalg.nested import nested_fit, triangular_factor
-from .._linalg.rows import describe_columns
+from .._linalg.rows import describe_columns, loaded
 from .._typing import Array, Data, Params
 from .._validation import is_bool, is_integer, none_or, one_of, require
 from ._base import InSample, Smoother
@@ -29,7 +29,7 @@ def _is_domain(value: Any) -> bool:
 def check_rows(X: Data) -> Data:
     """Numbers in an array or a CSR matrix. Blocks become float64 as they are read."""
     return check_array(
-        X, accept_sparse="csr", dtype=[np.float64, np.float32], input_name="X"
+        loaded(X), accept_sparse="csr", dtype=[np.float64, np.float32], input_name="X"
     )
 
 
@@ -78,6 +78,7 @@ class ProjectionSmoother(Smoother):
         "domain": none_or(_is_domain),
     }
     _streams = True
+    _reads_rows = True
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:

@@ -15,6 +15,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
+from skaffine._linalg.rows import Rows
 from skaffine.models._projection import ProjectionRegressor
 from skaffine.smoothers._projection import ProjectionSmoother
 from skaffine.smoothers._registry import why_declined
@@ -215,7 +216,7 @@ def test_blocks_of_rows_and_a_large_mean():
     Y = np.round(Y * 1024) / 1024
     plain = family([0, 3], X, Y, w)[1].in_sample(X, Y, w)
     Y = Y + 2.0**32
-    block = family([0, 3], X, Y, w)[1].in_sample(X[4:9], Y[4:9], w[4:9])
+    block = family([0, 3], Rows(X), Y, w)[1].in_sample(X[4:9], Y[4:9], w[4:9])
     assert_allclose(block.loo, plain.loo[4:9], atol=1e-13)
 
 
