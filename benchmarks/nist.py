@@ -1,6 +1,6 @@
 """Digits of NIST's certified residual standard deviations that are reproduced.
 
-Usage: python benchmarks/nist.py FOLDER
+Usage: python -m benchmarks.nist FOLDER
 
 FOLDER holds the .dat files of the linear regression section of NIST's Statistical
 Reference Datasets. Where the certified value is zero, the error is measured against
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skaffine.models._projection import ProjectionRegressor
+from skaffine.models import ProjectionRegressor
 from skaffine.smoothers._projection import ProjectionSmoother
 
 HEADER_LINES = 60

@@ -1,10 +1,10 @@
 """Q-aggregation of linear smoothers, for scikit-learn."""
 
-from . import exceptions, models, noise, procedures, smoothers
+from . import exceptions, models, noise, procedures, smoothers, theory
 from ._affine_form import AffineForm, affine_form
 from ._estimators.regressor import QAggregatedRegressor
 from ._estimators.search import QAggregatedSearchCV
-from .models._projection import ProjectionRegressor
+from .models import ProjectionRegressor
 from .procedures import aggregate
 
 __version__ = "0.1.0"
@@ -21,4 +21,5 @@ __all__ = [
     "noise",
     "procedures",
     "smoothers",
+    "theory",
 ]

@@ -20,7 +20,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures, SplineTransformer, StandardScaler
 
 from skaffine import QAggregatedRegressor, affine_form
-from skaffine.models._kernel_ridge import InterceptKernelRidge
+from skaffine.models import InterceptKernelRidge
 from tests.reference import hat_matrix, loo_residuals
 
 # Brute force on an indefinite kernel falls back to least squares, and says so.

@@ -51,7 +51,7 @@ class Totals:
         shape = n_candidates, n_targets
         self.rss, self.loo, self.cross, self.charge = np.zeros((4, *shape))
         self.largest_variance = np.zeros(n_targets)
-        self.n_rows, self._per_target, self._use_loo = n_rows, per_target, use_loo
+        self.n_rows, self.per_target, self.use_loo = n_rows, per_target, use_loo
         height = n_rows if per_target else n_rows * n_targets
         small = is_small(n_rows * n_candidates * n_targets)
         self._blocks: list[Array] = []
@@ -100,19 +100,19 @@ class Totals:
             own = variances[rows] if root is None else variances[rows] * root[:, 0] ** 2
             self.charge[table.columns] += leverages.T @ own
             self.largest_variance = np.maximum(self.largest_variance, own.max(axis=0))
-        return loo if self._use_loo else residuals
+        return loo if self.use_loo else residuals
 
     def _grouped(self, R: Array) -> list[Array]:
         """One matrix for each objective."""
         by_target = R.transpose(2, 0, 1)
-        if self._per_target:
+        if self.per_target:
             return [np.ascontiguousarray(matrix) for matrix in by_target]
         return [by_target.reshape(-1, R.shape[1])]
 
     def objectives(self, cost: Array, penalty: float) -> list[Objective]:
         """One for each target, or one in all. ``cost`` has the shape of the sums."""
-        costs = cost.T if self._per_target else [cost.sum(axis=1)]
-        height = self.n_rows * (1 if self._per_target else cost.shape[1])
+        costs = cost.T if self.per_target else [cost.sum(axis=1)]
+        height = self.n_rows * (1 if self.per_target else cost.shape[1])
         if self._gram is not None:
             pairs = zip(costs, self._gram)
             return [Objective(c, penalty, height, gram=gram) for c, gram in pairs]

@@ -7,7 +7,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV
-from skaffine.models._kernel_ridge import InterceptKernelRidge
+from skaffine.models import InterceptKernelRidge
 
 GRID = {"alpha": [0.01, 1.0]}
 REPEATED_ROWS = (

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from skaffine.models._explicit import AffineRegressor
+from skaffine.models import AffineRegressor
 from skaffine.smoothers._explicit import ExplicitSmoother
 from tests.reference import hat_matrix
 

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 from skaffine._linalg.rows import Rows
-from skaffine.models._projection import ProjectionRegressor
+from skaffine.models import ProjectionRegressor
 from skaffine.smoothers._projection import ProjectionSmoother
 from skaffine.smoothers._registry import why_declined
 from tests.reference import hat_matrix, loo_residuals

@@ -15,9 +15,7 @@ from ..._candidates.data import indexable, take, take_values
 from ..._candidates.stage import Stage
 from ..._linalg.rows import describe_columns
 from ..._persistence import atomic
-from ..._risk.costs import cp_cost, phi_bound, prior_cost
 from ..._risk.totals import Totals
-from ..._risk.variance import automatic_variance
 from ..._solver import MAX_ITER, TOL
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import (
@@ -28,11 +26,13 @@ from ..._validation import (
     require_option,
 )
 from ..base import BaseAggregate, check_data, check_regressors, emit, inherit_tags
-from ..tables import param_columns
 from . import diagnostics, members
 from .default_path import LENGTH, default_grid
 from .fitting import Fitted, fit_candidates
 from .noise import Noise, check_noise, find_noise, is_automatic
+from .risk import Risk
+
+_EXCLUDED = "Those candidates get weight zero."
 
 
 class QAggregatedRegressor(BaseAggregate):
@@ -102,7 +102,8 @@ class QAggregatedRegressor(BaseAggregate):
     noise_variance_ : float or ndarray
         The variance used: a number, one for each target, or one for each row.
     noise_per_row_ : bool
-        Whether ``noise_variance_`` has an entry for each row of positive weight.
+        Whether ``noise_variance_`` has an entry for each row. Rows of weight zero are
+        left out, unless a candidate is tied to them, as a precomputed kernel is.
     degrees_of_freedom_ : float or ndarray of shape (n_targets,)
         The trace of the aggregate, with its weights held fixed.
     phi_ : float
@@ -202,13 +203,9 @@ class QAggregatedRegressor(BaseAggregate):
         noise = find_noise(self.noise_variance, given, kept, root, weights)
 
         fits = self._fit_candidates(root, candidates, noise, prior)
-        totals = self._add_up(fits, root, len(candidates), weights, noise)
-        self._weigh(fits, totals, candidates, noise, prior)
-
-        home = {int(j): fit for fit in fits for j in fit.table.columns}
-        wanted = {*self.support_.tolist(), self.best_index_}
-        fitted = {j: home[j].estimator(candidates[j]) for j in sorted(wanted)}
-        self._keep(fitted, self.best_index_)
+        risk = self._assess(fits, root, candidates, weights, noise, prior)
+        self._weigh(risk, noise or risk.automatic_noise(), candidates)
+        self._rebuild(fits, candidates)
         self._diagnose(root, candidates)
         return self
 
@@ -283,116 +280,55 @@ class QAggregatedRegressor(BaseAggregate):
             self.n_jobs,
             self.verbose,
         )
-        failures.report(failed, len(candidates), "Those candidates get weight zero.")
+        failures.report(failed, len(candidates), _EXCLUDED)
         emit(note for fit in fits for note in fit.smoother.notes)
         return fits
 
-    def _add_up(
+    def _assess(
         self,
         fits: list[Fitted],
         root: Stage,
-        n_candidates: int,
+        candidates: list[Candidate],
         weights: Array | None,
         noise: Noise | None,
-    ) -> Totals:
-        totals = Totals(
-            self.n_samples_fit_,
-            n_candidates,
-            self.n_targets_,
-            per_target=self.per_target,
-            use_loo=self.criterion == "loo",
-        )
+        prior: Array | None,
+    ) -> Risk:
+        shape = self.n_samples_fit_, len(candidates), self.n_targets_
+        use_loo = self.criterion == "loo"
+        totals = Totals(*shape, per_target=self.per_target, use_loo=use_loo)
         variances = noise.values if noise and noise.per_row else None
         totals.add([fit.table for fit in fits], root.n_rows, weights, variances)
-        return totals
-
-    def _weigh(
-        self,
-        fits: list[Fitted],
-        totals: Totals,
-        candidates: list[Candidate],
-        noise: Noise | None,
-        prior: Array | None,
-    ) -> None:
-        traces, norms, projectors = np.full((3, len(candidates)), np.nan)
-        for fit in fits:
-            columns = fit.table.columns
-            traces[columns], norms[columns] = fit.traces, fit.norms
-            projectors[columns] = fit.projectors
-        squares = totals.loo if self.criterion == "loo" else totals.rss
-        fitted = self._finite(traces, totals, fits, candidates)
-        usable = fitted if prior is None else fitted & (prior > 0)
-        if not usable.any():
+        risk = Risk(fits, totals, prior)
+        overflows = risk.overflows(candidates)
+        if overflows and root.reraise:
+            raise ValueError(f"The {overflows[0][0]} failed. {overflows[0][1].message}")
+        failures.report(overflows, sum(len(fit.traces) for fit in fits), _EXCLUDED)
+        if not risk.usable.any():
             raise ValueError("Every candidate with a positive prior failed to fit.")
-        self.phi_ = (
-            np.nan if np.isnan(norms[usable]).any() else phi_bound(norms[usable])
-        )
+        return risk
 
-        noise = noise or self._estimate_noise(totals, traces, usable)
-        cost = self._costs(totals, traces, noise, prior)
-        cost[~usable] = np.inf
-        self._solve(totals.objectives(cost, self.penalty), self.tol, self.max_iter)
-
-        criterion = np.where(usable, (squares + cost).sum(axis=1), np.inf)
+    def _weigh(self, risk: Risk, noise: Noise, candidates: list[Candidate]) -> None:
+        cost, usable = risk.costs(noise), risk.usable
+        self._solve(risk.totals.objectives(cost, self.penalty), self.tol, self.max_iter)
+        criterion = risk.criterion(cost)
         self.best_index_ = int(criterion.argmin())
         self.best_params_ = candidates[self.best_index_].params
-        self.degrees_of_freedom_ = self.weights_[..., usable] @ traces[usable]
-        if not fitted.all():
-            criterion[~fitted] = self.error_score
-        params = [candidate.params for candidate in candidates]
-        self.results_ = {
-            "name": [c.name or type(c.template.final).__name__ for c in candidates],
-            **param_columns(params),
-            "params": params,
-            "weight": np.atleast_2d(self.weights_).mean(axis=0),
-            "df": np.where(fitted, traces, np.nan),
-            "rss": np.where(fitted, totals.rss.sum(axis=1), np.nan),
-            "criterion": criterion,
-            "norm": norms,
-            "projector": projectors == 1,
-        }
-
-    def _finite(
-        self,
-        traces: Array,
-        totals: Totals,
-        fits: list[Fitted],
-        candidates: list[Candidate],
-    ) -> Array:
-        """Which candidates gave finite values. Report those that gave others."""
-        finite = np.isfinite(traces + (totals.rss + totals.loo).sum(axis=1))
-        failure = failures.Failure("Its fitted values are not finite.")
-        columns = np.concatenate([fit.table.columns for fit in fits])
-        failed = [(candidates[j], failure) for j in columns[~finite[columns]]]
-        if failed and self.error_score == "raise":
-            raise ValueError(f"The {failed[0][0]} failed. {failure.message}")
-        failures.report(failed, len(columns), "Those candidates get weight zero.")
-        return finite
-
-    def _estimate_noise(self, totals: Totals, traces: Array, usable: Array) -> Noise:
-        sums = zip(totals.rss[usable].T, totals.cross[usable].T, totals.loo[usable].T)
-        n = self.n_samples_fit_
-        return Noise(
-            np.array([automatic_variance(*s, traces[usable], n) for s in sums]), False
-        )
-
-    def _costs(
-        self, totals: Totals, traces: Array, noise: Noise, prior: Array | None
-    ) -> Array:
-        """The linear term of the objective, for each candidate and target."""
+        self.degrees_of_freedom_ = self.weights_[..., usable] @ risk.traces[usable]
+        self.phi_ = risk.phi
         values = noise.values[..., 0] if self.n_targets_ == 1 else noise.values
         self.noise_variance_ = values if values.ndim else float(values)
         self.noise_per_row_ = noise.per_row
-        if self.criterion == "loo":
-            cost = np.zeros_like(totals.rss)
-        elif noise.per_row:
-            cost = cp_cost(totals.charge, 1.0)
-        else:
-            cost = cp_cost(traces[:, None], noise.values)
-        if prior is not None:
-            levels = totals.largest_variance if noise.per_row else noise.values
-            cost += np.column_stack([prior_cost(prior, v, self.phi_) for v in levels])
-        return cost
+        fill = np.nan if isinstance(self.error_score, str) else self.error_score
+        self.results_ = risk.results(candidates, self.weights_, criterion, fill)
+
+    def _rebuild(self, fits: list[Fitted], candidates: list[Candidate]) -> None:
+        wanted = [*self.support_.tolist(), self.best_index_]
+        fitted = {
+            j: fit.estimator(candidates[j])
+            for fit in fits
+            for j in np.intersect1d(fit.table.columns, wanted).tolist()
+        }
+        self._keep(fitted, self.best_index_)
 
     def _diagnose(self, root: Stage, candidates: list[Candidate]) -> None:
         if self.estimators is not None and self.prior is None:

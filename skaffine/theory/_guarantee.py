@@ -1,9 +1,4 @@
-"""The paper's guarantees, as numbers.
-
-Every bound is on the excess loss ``|aggregate - f|^2 - min_j |candidate_j - f|^2``,
-where f is the signal. Losses are sums over the training rows, weighted by any sample
-weights. They say nothing of predictions at other inputs.
-"""
+"""The bounds for a fitted regressor, and which of their assumptions hold."""
 
 import math
 from dataclasses import dataclass
@@ -12,28 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from ._affine_form import affine_form
-from ._estimators.regressor import QAggregatedRegressor
-from ._risk.costs import PRICE, phi_bound, prior_cost
-from ._typing import Array, Data, Estimator
-from ._validation import (
-    as_floats,
+from .._affine_form import affine_form
+from .._estimators.regressor import QAggregatedRegressor
+from .._risk.costs import phi_bound
+from .._typing import Array, Data, Estimator
+from .._validation import (
     check_prior,
-    is_count,
-    is_nonnegative,
-    is_real,
-    require,
 )
-
-__all__ = [
-    "Bound",
-    "Guarantee",
-    "estimated_variance_bound",
-    "gaussian_bound",
-    "guarantee",
-    "prior_bound",
-    "subgaussian_bound",
-]
+from ._bounds import (
+    check_miss,
+    estimated_variance_bound,
+    gaussian_bound,
+    miss_chance,
+    prior_bound,
+    subgaussian_bound,
+)
 
 # A computed norm is rounded up, so this much above one still counts as one.
 _NORM_SLACK = 1e-5
@@ -143,8 +131,7 @@ def guarantee(
     Notes
     -----
     Theorem 6.2 is evaluated at 8/7 of the variance in use, the largest true variance
-    that it allows. Targets that share their weights count as one long vector;
-    a prior that is not uniform then multiplies Theorem 5.1's bound by their number.
+    that it allows. Targets that share their weights count as one long vector.
 
     Examples
     --------
@@ -166,13 +153,13 @@ def guarantee(
     >>> report.bounds["6.2"].fails
     ('every candidate is known to be an orthogonal projection',)
     """
-    _risk(confidence)
+    miss_chance(confidence)
     prior = _prior(regressor)
     norms, phi = _norms(regressor, prior > 0, X, y, sample_weight)
     checks = _assumptions(regressor, prior, norms, phi)
     if miss_probability is None:
         miss_probability = (1 - confidence) / 2 if _is_estimated(regressor) else 0.0
-    _check_miss(miss_probability, confidence)
+    check_miss(miss_probability, confidence)
     close = "the variance in use is within an eighth of the truth"
     checks["6.2"][f"{close}, with probability {1 - miss_probability:.6g}"] = None
     m = len(norms)
@@ -186,9 +173,6 @@ def guarantee(
         ),
     }
     prices = {name: factor * _variance(regressor) for name, factor in factors.items()}
-    if regressor.weights_.ndim == 1 and np.ptp(prior[prior > 0]):
-        # The prior is charged once for each target, which acts as a larger phi.
-        prices["5.1"] *= regressor.n_targets_
     if noise_scale is not None:
         prices["6.1"] = subgaussian_bound(m, noise_scale, confidence)
     bounds = {
@@ -196,120 +180,6 @@ def guarantee(
         for name, price in prices.items()
     }
     return Guarantee(bounds, confidence, m, phi)
-
-
-def gaussian_bound(
-    n_candidates: int,
-    noise_variance: float,
-    confidence: float = 0.95,
-    *,
-    phi: float = 1.0,
-) -> float:
-    """Return the bound of Theorem 2.1, for Gaussian noise of known variance.
-
-    This is ``30 phi^2 sigma^2 (x + 2 log M)``, where ``1 - exp(-x)`` is the
-    confidence and phi is (2.7).
-
-    Examples
-    --------
-    >>> from skaffine.theory import gaussian_bound
-    >>> round(gaussian_bound(100, noise_variance=1.0))
-    366
-    """
-    _check_levels(noise_variance, phi)
-    return PRICE * phi**2 * noise_variance * _entropy(n_candidates, _risk(confidence))
-
-
-def prior_bound(
-    prior: ArrayLike,
-    noise_variance: float,
-    confidence: float = 0.95,
-    *,
-    phi: float = 1.0,
-) -> Array:
-    """Return the bound of Theorem 5.1 against each candidate, given a prior.
-
-    Entry j is ``30 phi^2 sigma^2 (x + 2 log(1 / prior_j))``, with the prior scaled to
-    sum to one. All entries hold at once; a prior of zero gives infinity.
-
-    Examples
-    --------
-    >>> from skaffine.theory import prior_bound
-    >>> prior_bound([9, 1, 0], noise_variance=1.0).round()
-    array([ 96., 228.,  inf])
-    """
-    _check_levels(noise_variance, phi)
-    values = as_floats("prior", prior)
-    charge = prior_cost(
-        np.asarray(check_prior(values, values.size)), noise_variance, phi
-    )
-    return 2 * charge + gaussian_bound(1, noise_variance, confidence, phi=phi)
-
-
-def subgaussian_bound(
-    n_candidates: int, noise_scale: float, confidence: float = 0.95
-) -> float:
-    """Return the bound of Theorem 6.1, for sub-Gaussian noise and norms of at most 1.
-
-    This is ``46 s^2 (x + 2 log M)``, where ``1 - 2 exp(-x)`` is the confidence. The
-    ``noise_scale`` s is the constant in the tail bounds (6.1) and (6.2); for Gaussian
-    noise it is the standard deviation.
-
-    Examples
-    --------
-    >>> from skaffine.theory import subgaussian_bound
-    >>> round(subgaussian_bound(100, noise_scale=1.0))
-    593
-    """
-    require("noise_scale", noise_scale, is_nonnegative(noise_scale), "a number >= 0")
-    return 46 * noise_scale**2 * _entropy(n_candidates, _risk(confidence) / 2)
-
-
-def estimated_variance_bound(
-    n_candidates: int,
-    noise_variance: float,
-    confidence: float = 0.95,
-    *,
-    miss_probability: float = 0.0,
-) -> float:
-    """Return the bound of Theorem 6.2, for projections and an estimated variance.
-
-    This is ``48 sigma^2 (x + 2 log M)``, where ``noise_variance`` is the true
-    ``sigma^2``. The estimate is off by more than an eighth with ``miss_probability``,
-    and the confidence is ``1 - miss_probability - exp(-x)``.
-
-    Examples
-    --------
-    >>> from skaffine.theory import estimated_variance_bound
-    >>> round(estimated_variance_bound(100, 1.0, miss_probability=0.01))
-    597
-    """
-    _check_levels(noise_variance)
-    risk = _risk(confidence)
-    _check_miss(miss_probability, confidence)
-    return 48 * noise_variance * _entropy(n_candidates, risk - miss_probability)
-
-
-def _risk(confidence: float) -> float:
-    ok = is_real(confidence) and 0 < confidence < 1
-    require("confidence", confidence, ok, "a number strictly between 0 and 1")
-    return 1 - confidence
-
-
-def _entropy(n_candidates: int, risk: float) -> float:
-    """``x + 2 log M``, where ``exp(-x)`` is the risk."""
-    require("n_candidates", n_candidates, is_count(n_candidates), "an integer >= 1")
-    return 2 * math.log(n_candidates) - math.log(risk)
-
-
-def _check_miss(probability: float, confidence: float) -> None:
-    ok = is_nonnegative(probability) and probability + confidence < 1
-    require("miss_probability", probability, ok, f"in [0, {1 - confidence:.3g})")
-
-
-def _check_levels(variance: float, phi: float = 1.0) -> None:
-    require("noise_variance", variance, is_nonnegative(variance), "a number >= 0")
-    require("phi", phi, is_real(phi) and phi >= 1, "a number >= 1")
 
 
 def _prior(regressor: Estimator) -> Array:

@@ -1,0 +1,34 @@
+"""Regression tables for the benchmarks: a folder of CSV files, or bundled data."""
+
+from pathlib import Path
+
+import numpy as np
+from sklearn import datasets
+from sklearn.preprocessing import StandardScaler
+
+
+def load_tables(folder=None):
+    """(X, y) by name. Each CSV file has a header, numbers only, and the target last."""
+    if folder is None:
+        wine = datasets.load_wine().data
+        cancer = datasets.load_breast_cancer().data
+        return {
+            "diabetes": datasets.load_diabetes(return_X_y=True),
+            "wine_alcohol": (wine[:, 1:], wine[:, 0]),
+            "cancer_texture": (np.delete(cancer, 1, axis=1), cancer[:, 1]),
+        }
+    paths = sorted(Path(folder).glob("*.csv"))
+    if not paths:
+        raise SystemExit(f"{folder} holds no .csv files.")
+    tables = {p.stem: np.loadtxt(p, delimiter=",", skiprows=1) for p in paths}
+    return {name: (table[:, :-1], table[:, -1]) for name, table in tables.items()}
+
+
+def split(X, y, seed, most):
+    """Training and test rows, standardised on the training rows."""
+    order = np.random.default_rng(seed).permutation(len(y))
+    size = min(most, 3 * len(y) // 4)
+    train, test = order[:size], order[size : size + 2000]
+    scaler = StandardScaler().fit(X[train])
+    y = (y - y[train].mean()) / y[train].std()
+    return scaler.transform(X[train]), y[train], scaler.transform(X[test]), y[test]

@@ -1,0 +1,24 @@
+"""The paper's guarantees, as numbers.
+
+Every bound is on the excess loss ``|aggregate - f|^2 - min_j |candidate_j - f|^2``,
+where f is the signal. Losses are sums over the training rows, weighted by any sample
+weights. They say nothing of predictions at other inputs.
+"""
+
+from ._bounds import (
+    estimated_variance_bound,
+    gaussian_bound,
+    prior_bound,
+    subgaussian_bound,
+)
+from ._guarantee import Bound, Guarantee, guarantee
+
+__all__ = [
+    "Bound",
+    "Guarantee",
+    "estimated_variance_bound",
+    "gaussian_bound",
+    "guarantee",
+    "prior_bound",
+    "subgaussian_bound",
+]
