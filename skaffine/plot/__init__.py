@@ -1,0 +1,8 @@
+"""Pictures of a fitted aggregate. Drawing them needs matplotlib, the ``plot`` extra."""
+
+from ._aggregate import AggregateDisplay
+from ._criterion import CriterionDisplay
+from ._grid import GridDisplay
+from ._weights import WeightsDisplay
+
+__all__ = ["AggregateDisplay", "CriterionDisplay", "GridDisplay", "WeightsDisplay"]

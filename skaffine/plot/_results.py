@@ -1,0 +1,167 @@
+"""What the displays read from a fitted regressor or search, or from plain arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from .._candidates.candidate import describe
+from .._candidates.fingerprint import fingerprint
+from .._estimators.regressor import QAggregatedRegressor
+from .._estimators.search import QAggregatedSearchCV
+from .._estimators.summary import label
+from .._typing import Array, Estimator, Key
+from .._validation import is_integer, require, require_option
+from ._scales import levels
+
+_CRITERIA = {"cp": "Cp", "loo": "Leave-one-out sum of squares"}
+
+
+class Results:
+    """One view of ``results_`` and ``cv_results_``."""
+
+    def __init__(self, estimator: Estimator) -> None:
+        if not isinstance(estimator, QAggregatedRegressor | QAggregatedSearchCV):
+            raise TypeError(
+                "estimator must be a QAggregatedRegressor or a QAggregatedSearchCV; "
+                f"got {type(estimator).__name__}. If it ends a pipeline, pass "
+                "pipeline[-1]."
+            )
+        check_is_fitted(estimator, "weights_")
+        self.estimator: Estimator = estimator
+        self.is_search = isinstance(estimator, QAggregatedSearchCV)
+        self.table = getattr(estimator, "cv_results_" if self.is_search else "results_")
+        self.params = self.table["params"]
+
+    def weights(self, target: int | None) -> Array:
+        """The weights of one target, or their mean over the targets."""
+        weights = self.estimator.weights_
+        if target is None:
+            return np.atleast_2d(weights).mean(axis=0)
+        require("Without per_target=True, target", target, weights.ndim == 2, "None")
+        check_target_index(target, len(weights))
+        return weights[target]
+
+    def labels(self) -> list[str]:
+        """Each candidate in words, with its index where the words do not suffice."""
+        table = {**self.table, "params": self._brief_params(self.varying())}
+        if not self._is_list():
+            table.pop("name", None)
+        labels = [label(table, j) for j in range(len(self.params))]
+        if all(labels) and len(set(labels)) == len(labels):
+            return labels
+        return [f"[{j}] {text}".strip() for j, text in enumerate(labels)]
+
+    def criterion(self, metric: str | None) -> tuple[Array, str]:
+        """The score or the criterion, NaN for a failed candidate, and its name."""
+        if not self.is_search:
+            require("For a QAggregatedRegressor, metric", metric, not metric, "None")
+            failed = np.isnan(self.table["df"])
+            name = _CRITERIA[self.estimator.criterion]
+            if self.estimator.prior is not None:
+                name += " + prior term"
+            return np.where(failed, np.nan, self.table["criterion"]), name
+        prefix = "mean_test_"
+        metrics = [key[len(prefix) :] for key in self.table if key.startswith(prefix)]
+        if metric is None:
+            refit = self.estimator.refit
+            metric = refit if refit in metrics else metrics[0]
+        require_option("metric", metric, metrics)
+        scoring = self.estimator.scoring
+        name = scoring if isinstance(scoring, str) else metric
+        return self.table[prefix + metric], f"Mean test {name}"
+
+    def varying(self) -> list[str]:
+        """The parameters that set candidates apart, those with most values first."""
+        counts = {}
+        for name in self._names():
+            values = [point[name] for point in self.params if name in point]
+            counts[name] = len(levels(values)[1]) + (len(values) < len(self.params)) / 2
+        return sorted((n for n in counts if counts[n] > 1), key=lambda n: -counts[n])
+
+    def column(self, argument: str, name: str, *others: str) -> Array:
+        """The values of a parameter, masked where a candidate lacks it."""
+        allowed = [*self._names(), *others]
+        require(argument, name, name in allowed, f"one of {allowed}")
+        return self.table[f"param_{name}" if name in self._names() else name]
+
+    def paths(self, along: str | None) -> list[str]:
+        """A name for each candidate, shared by those that differ only in ``along``."""
+        others = [name for name in self.varying() if name != along]
+        kinds = self._kinds()
+        names: dict[Key, str] = {}
+        taken: set[str] = set()
+        keys = []
+        for kind, point in zip(kinds, self._brief_params(others)):
+            keys.append((kind, *((n, fingerprint(v)) for n, v in point.items())))
+            if keys[-1] not in names:
+                name = f"{kind} {describe(point)}".strip() or "other candidates"
+                names[keys[-1]] = f"{name} ({len(names)})" if name in taken else name
+                taken.add(name)
+        return self.labels() if len(names) == len(keys) else [names[k] for k in keys]
+
+    def unfitted(self, indices: Sequence[int]) -> list[Estimator]:
+        if not self.is_search:
+            candidates = self.estimator.candidates()
+            return [candidates[j] for j in indices]
+        points = [clone(self.params[j], safe=False) for j in indices]
+        return [clone(self.estimator.estimator).set_params(**p) for p in points]
+
+    def _names(self) -> list[str]:
+        return list(dict.fromkeys(name for point in self.params for name in point))
+
+    def _brief_params(self, names: Sequence[str]) -> list[dict[str, Any]]:
+        """Some parameters, without the names of their steps if that is clear."""
+        brief = {name: name.rpartition("__")[2] for name in names}
+        if len(set(brief.values())) < len(brief):
+            brief = {name: name for name in names}
+        return [{brief[n]: v for n, v in p.items() if n in brief} for p in self.params]
+
+    def _is_list(self) -> bool:
+        return isinstance(getattr(self.estimator, "estimators", None), list | tuple)
+
+    def _kinds(self) -> list[str]:
+        """The class of each candidate's regressor, where a list may mix them."""
+        if not self._is_list():
+            return [""] * len(self.params)
+        return [
+            type(each[-1] if isinstance(each, Pipeline) else each).__name__
+            for each in self.estimator.candidates()
+        ]
+
+
+def check_target_index(target: Any, n_targets: int) -> None:
+    ok = is_integer(target) and 0 <= target < n_targets
+    require("target", target, ok, f"an integer from 0 to {n_targets - 1}")
+
+
+def read_weights(weights: ArrayLike, **columns: Any) -> Array:
+    """Check the weights, and that each column given has an entry for each of them."""
+    values = np.asarray(weights, dtype=float)
+    ok = values.ndim == 1 and values.size > 0
+    require("The shape of weights", values.shape, ok, "(n_candidates,)")
+    ok = bool(np.isfinite(values).all() and (values >= 0).all())
+    require("weights", weights, ok, "finite and >= 0")
+    for name, column in columns.items():
+        if column is not None:
+            ok = len(column) == len(values)
+            allowed = f"{len(values)}, the number of weights"
+            require(f"The length of {name}", len(column), ok, allowed)
+    return values
+
+
+def losses(criterion: Array, greater_is_better: bool) -> Array:
+    """The criterion, signed so that less is better."""
+    return -criterion if greater_is_better else criterion
+
+
+def require_some(shown: Array) -> None:
+    if not shown.any():
+        raise ValueError(
+            "There is nothing to draw: no candidate has both a finite criterion and "
+            "a value on each axis. Choose other parameters or another metric."
+        )
