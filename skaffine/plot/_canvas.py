@@ -83,6 +83,5 @@ def with_omissions(name: str, shown: Array, weights: Array) -> str:
     if shown.all():
         return name
     note = f"not shown: {np.count_nonzero(~shown)} of {len(shown)} candidates"
-    if lost := weights[~shown].sum():
-        note += f", with weight {format_weight(lost)}"
-    return f"{name}\n({note})".lstrip()
+    lost = format_weight(weights[~shown].sum())
+    return f"{name}\n({note}, with weight {lost})".lstrip()

@@ -10,7 +10,7 @@ from .._typing import Array, Estimator
 from . import _canvas
 from ._canvas import Artist, Axes
 from ._results import Results, losses, read_weights, require_some
-from ._scales import are_numbers, is_present, levels, place_on_x
+from ._scales import are_numbers, is_present, levels, place_on_x, tick_short_log_axis
 
 # Up to this many candidates, each one gets a dot on its line.
 _MAX_DOTS = 60
@@ -124,19 +124,17 @@ class CriterionDisplay:
             The display, drawn.
         """
         results = Results(estimator)
-        varying = results.varying()
-        x = _default_x(results, varying) if x is None else x
+        x = _default_x(results) if x is None else x
         columns = () if results.is_search else ("df", "name")
         values = results.labels() if x is None else results.column("x", x, *columns)
         is_column = x is None or f"param_{x}" not in results.table
-        along = next(iter(varying), None) if is_column else x
         column_name = "Degrees of freedom" if x == "df" else "Candidate"
         criterion, criterion_name = results.criterion(metric)
         return cls(
             values,
             criterion,
             results.weights(target),
-            groups=results.paths(along),
+            groups=results.paths(None if is_column else x),
             x_name=column_name if is_column else str(x),
             criterion_name=criterion_name,
             greater_is_better=results.is_search,
@@ -214,7 +212,8 @@ class CriterionDisplay:
         return list(zip(self.lines_, names)) if len(names) > 1 else []
 
 
-def _default_x(results: Results, varying: list[str]) -> str | None:
+def _default_x(results: Results) -> str | None:
+    varying = results.varying()
     if results.is_search:
         return next(iter(varying), None)
     common = len(varying) == 1 and all(varying[0] in p for p in results.params)
@@ -246,6 +245,7 @@ def _scale_y(ax: Axes, y: Array, best: int, held: Array) -> Array:
     reach = 1.5 * max(abs(y[best]), usual, distance[held].max(initial=0))
     if y.min() > 0 and y.max() > 10 * y.min():
         ax.set_yscale("log")
+        tick_short_log_axis(ax.yaxis, y.min(), y.max())
     elif 0 < 3 * reach < distance.max():
         worse = np.sign(y[distance.argmax()] - y[best])
         ax.set_ylim(sorted(y[best] + worse * reach * np.array([-0.07, 1])))

@@ -14,7 +14,7 @@ from .._candidates.fingerprint import fingerprint
 from .._estimators.regressor import QAggregatedRegressor
 from .._estimators.search import QAggregatedSearchCV
 from .._estimators.summary import label
-from .._typing import Array, Estimator, Key
+from .._typing import Array, Estimator, Key, Params
 from .._validation import is_integer, require, require_option
 from ._scales import levels
 
@@ -48,7 +48,9 @@ class Results:
 
     def labels(self) -> list[str]:
         """Each candidate in words, with its index where the words do not suffice."""
-        table = {**self.table, "params": self._brief_params(self.varying())}
+        varying = self.varying()
+        points = [{n: v for n, v in p.items() if n in varying} for p in self.params]
+        table = {**self.table, "params": _brief(points)}
         if not self._is_list():
             table.pop("name", None)
         labels = [label(table, j) for j in range(len(self.params))]
@@ -90,13 +92,20 @@ class Results:
         return self.table[f"param_{name}" if name in self._names() else name]
 
     def paths(self, along: str | None) -> list[str]:
-        """A name for each candidate, shared by those that differ only in ``along``."""
-        others = [name for name in self.varying() if name != along]
-        kinds = self._kinds()
+        """A name for each candidate, shared by those that differ only in ``along``.
+
+        None stands for whichever of a candidate's parameters has most values.
+        """
+        varying = self.varying()
+        rest = []
+        for point in self.params:
+            own = [name for name in varying if name in point]
+            others = [name for name in own if name != (along or own[0])]
+            rest.append({name: point[name] for name in others})
         names: dict[Key, str] = {}
         taken: set[str] = set()
         keys = []
-        for kind, point in zip(kinds, self._brief_params(others)):
+        for kind, point in zip(self._kinds(), _brief(rest)):
             keys.append((kind, *((n, fingerprint(v)) for n, v in point.items())))
             if keys[-1] not in names:
                 name = f"{kind} {describe(point)}".strip() or "other candidates"
@@ -114,13 +123,6 @@ class Results:
     def _names(self) -> list[str]:
         return list(dict.fromkeys(name for point in self.params for name in point))
 
-    def _brief_params(self, names: Sequence[str]) -> list[dict[str, Any]]:
-        """Some parameters, without the names of their steps if that is clear."""
-        brief = {name: name.rpartition("__")[2] for name in names}
-        if len(set(brief.values())) < len(brief):
-            brief = {name: name for name in names}
-        return [{brief[n]: v for n, v in p.items() if n in brief} for p in self.params]
-
     def _is_list(self) -> bool:
         return isinstance(getattr(self.estimator, "estimators", None), list | tuple)
 
@@ -132,6 +134,14 @@ class Results:
             type(each[-1] if isinstance(each, Pipeline) else each).__name__
             for each in self.estimator.candidates()
         ]
+
+
+def _brief(points: list[Params]) -> list[Params]:
+    """Parameters without the names of their steps, if that leaves them distinct."""
+    brief = {name: name.rpartition("__")[2] for point in points for name in point}
+    if len(set(brief.values())) < len(brief):
+        return points
+    return [{brief[name]: value for name, value in p.items()} for p in points]
 
 
 def check_target_index(target: Any, n_targets: int) -> None:

@@ -77,11 +77,21 @@ def place_on_x(ax: Axes, values: Sequence[Any]) -> Array:
     if _look_geometric(np.array(distinct, dtype=float)):
         if distinct[0] > 0:
             ax.set_xscale("log")
+            tick_short_log_axis(ax.xaxis, distinct[0], distinct[-1])
         else:
             _log_scale_with_zero(ax, distinct[1], distinct[-1])
     elif all(isinstance(value, int) for value in distinct):
         ax.locator_params(axis="x", integer=True)
     return np.array(values, dtype=float)
+
+
+def tick_short_log_axis(axis: Any, low: float, high: float) -> None:
+    """Over a decade or two, tick 1, 2, 5, 10, ... in plain figures."""
+    if high <= 200 * low:
+        decades = 10.0 ** (math.floor(math.log10(low)) + np.arange(4))
+        ticks = [t for t in np.outer(decades, [1, 2, 5]).flat if low <= t <= high]
+        axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+        axis.set_ticks([], minor=True)
 
 
 def _look_geometric(distinct: Array) -> bool:

@@ -121,6 +121,13 @@ def test_a_list_gets_a_line_for_each_class(curve):
     assert texts(display.ax_.get_legend().get_texts())[:2] == ["Ridge", "KernelRidge"]
 
 
+def test_against_df_each_class_follows_its_own_parameter(curve):
+    models = [Ridge(0.1), Ridge(1), Ridge(3), *map(KNeighborsRegressor, [2, 20])]
+    display = CriterionDisplay.from_estimator(QAggregatedRegressor(models).fit(*curve))
+    assert [len(line.get_xdata()) for line in display.lines_] == [3, 2]
+    assert texts(display.ax_.get_xticklabels()) == ["2", "5", "10", "20"]
+
+
 def test_a_few_unrelated_candidates_are_named_beside_their_dots(curve):
     named = [("line", Ridge()), ("near", KNeighborsRegressor())]
     model = QAggregatedRegressor(named).fit(*curve)

@@ -29,7 +29,9 @@ def test_of_many_candidates_only_the_support_is_drawn():
     weights[[7, 500]] = 0.25, 0.75
     display = WeightsDisplay(weights).plot()
     assert bars(display) == {"500": 0.75, "7": 0.25}
-    assert display.ax_.get_xlabel() == "Weight\n(not shown: 998 of 1000 candidates)"
+    assert (
+        "not shown: 998 of 1000 candidates, with weight 0)" in display.ax_.get_xlabel()
+    )
 
 
 def test_weight_beyond_the_last_bar_is_reported():
