@@ -1,0 +1,70 @@
+"""Sphinx settings. The build, and the pages that it makes, need no network."""
+
+import re
+
+import skaffine
+
+project = "skaffine"
+author = "The skaffine developers"
+copyright = author
+version = release = skaffine.__version__
+
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "examples"]
+default_role = "literal"
+smartquotes = False  # Docstrings quote option values, which readers copy.
+toc_object_entries_show_parents = "hide"
+
+autodoc_typehints = "none"
+autodoc_default_options = {"members": True, "inherited-members": "tuple, BaseException"}
+numpydoc_show_class_members = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "gallery",
+    "within_subsection_order": "FileNameSortKey",
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    "show_signature": False,
+    "write_computation_times": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = "skaffine"
+html_show_sourcelink = False
+html_theme_options = {"navigation_with_keys": False}
+
+
+def skip_member(app, what, name, member, skip, options):
+    """Leave out scikit-learn's own methods, which link to its manual, and fields."""
+    is_foreign = (getattr(member, "__module__", None) or "").startswith("sklearn")
+    is_field = what == "class" and not callable(member)
+    return (
+        True if is_foreign or (is_field and not isinstance(member, property)) else None
+    )
+
+
+def escape_shapes(app, what, name, member, options, lines):
+    """In ``name : type`` lines, keep ``n_features_in_`` and ``*shape`` as text."""
+    for index, line in enumerate(lines):
+        if match := re.fullmatch(r"(\w+ : )([^`]*)", line):
+            lines[index] = match[1] + re.sub(r"\*|_\b", r"\\\g<0>", match[2])
+
+
+def trim_page(app, page, source):
+    """Shorten a generated page's title, and drop its table of members."""
+    if page.startswith("generated/"):
+        source[0] = re.sub(r"\A.*\.", "", source[0])
+        source[0] = re.sub(r"(?s)(\.\. autoclass:: \S+\n).*", r"\1", source[0])
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", skip_member)
+    app.connect("autodoc-process-docstring", escape_shapes, priority=100)
+    app.connect("source-read", trim_page)
