@@ -1,6 +1,7 @@
 """Sphinx settings. The build, and the pages that it makes, need no network."""
 
 import re
+from functools import cached_property
 
 import skaffine
 
@@ -44,10 +45,8 @@ html_theme_options = {"navigation_with_keys": False}
 def skip_member(app, what, name, member, skip, options):
     """Leave out scikit-learn's own methods, which link to its manual, and fields."""
     is_foreign = (getattr(member, "__module__", None) or "").startswith("sklearn")
-    is_field = what == "class" and not callable(member)
-    return (
-        True if is_foreign or (is_field and not isinstance(member, property)) else None
-    )
+    is_computed = callable(member) or isinstance(member, property | cached_property)
+    return True if is_foreign or (what == "class" and not is_computed) else None
 
 
 def escape_shapes(app, what, name, member, options, lines):
