@@ -53,9 +53,9 @@ def decompose(
     values, V = eigh(sums.xx.copy)
     norms = np.sqrt(np.maximum(sums.xx.diagonal(), 0.0))
     if _covers(values, alpha):
-        singular = np.sqrt(np.maximum(values, 0.0))
-        # X'Y may have a part along a null direction that is all rounding.
-        singular[values <= p * EPS * values[-1]] = 0.0
+        # An eigenvalue lost to rounding is nothing beside alpha, but its direction
+        # may still have a coefficient, as that of a column in tiny units does.
+        singular = np.sqrt(np.maximum(values, EPS * abs(values[-1])))
         coordinates = reciprocal(singular)[:, None] * (V.T @ sums.xy)
     else:
         R, right = _from_cholesky(sums, norms) or _from_qr(X, Y, w, sums, centre)
@@ -82,9 +82,12 @@ def _from_cholesky(sums: Moments, norms: Array) -> tuple[Array, Array] | None:
     if not norms.all():
         return None
     correlation = sums.xx / norms / norms[:, None]
-    if not _covers(np.linalg.eigvalsh(correlation), 0.0):
+    try:
+        if not _covers(np.linalg.eigvalsh(correlation), 0.0):
+            return None
+        lower = np.linalg.cholesky(correlation)
+    except np.linalg.LinAlgError:
         return None
-    lower = np.linalg.cholesky(correlation)
     right = solve_triangular(lower, sums.xy / norms[:, None], lower=True)
     return lower.T * norms, right
 

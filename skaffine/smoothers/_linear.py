@@ -79,7 +79,8 @@ class RidgeSmoother(Smoother):
         self._streams = design.U is None
         self.singular = design.singular
         s = design.singular[:, None]
-        self._kept = s > self._cutoffs(X) * s.max(initial=0.0)
+        self._cutoff = self._cutoffs(X)
+        self._kept = s > self._cutoff * s.max(initial=0.0)
         self._inverses = reciprocal(s**2 + self._alphas, self._kept)
         scaled = (s * self._inverses)[:, :, None] * design.coordinates[:, None]
         flat = scaled.reshape(len(s), len(self.settings) * Y.shape[1])
@@ -230,6 +231,16 @@ class LeastSquaresSmoother(RidgeSmoother):
                 f"span {rank} directions: the rest fall below scikit-learn's cut-off. "
                 "Scale the columns, or use skaffine.ProjectionRegressor."
             )
+
+    def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
+        fit = super().in_sample(X, Y, weights)
+        if fit.leverages is not None and len(s := self.singular[self._kept[:, 0]]):
+            # Without a row, a singular value may shrink by the root of its slack. If
+            # that could take it below the cut-off, a refit would have another rank.
+            highest = fit.leverages[fit.leverages < 1 - MIN_SLACK**2].max(initial=0.0)
+            if s.min() * np.sqrt(1 - highest) <= self._cutoff[0] * s.max():
+                self.exact_loo = False
+        return fit
 
     def _cutoffs(self, X: Rows) -> Array:
         if X.is_sparse:

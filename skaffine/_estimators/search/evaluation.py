@@ -227,7 +227,7 @@ def leave_one_out(
     try:
         smoother = fit_smoother(family, stage, "leverages")
         loo = smoother.in_sample(smoother._training[0], stage.Y, weights).loo
-    except ValueError:
+    except (ValueError, np.linalg.LinAlgError):  # Unrelated types in numpy 1.24.
         return None
     if loo is None or not (smoother.exact_loo and np.isfinite(loo).all()):
         return None
