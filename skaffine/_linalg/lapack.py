@@ -29,7 +29,10 @@ def eigh(build: Callable[[], Array]) -> tuple[Array, Array]:
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """Thin U, s and V, accurate in every direction whatever the columns' units."""
+    """Thin U, s and V, accurate in every direction whatever the columns' units.
+
+    A singular value that is only the driver's own rounding comes back as zero.
+    """
     norms = np.linalg.norm(matrix, axis=0)
     if norms.any() and norms.max() > _GRADED * norms[norms > 0].min():
         tall = matrix.shape[0] >= matrix.shape[1]
@@ -44,6 +47,7 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
         U, s, Vt = np.linalg.svd(matrix, full_matrices=False)
     except LinAlgError:
         U, s, Vt = linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    s[s <= max(8, max(matrix.shape) ** 0.5) * EPS * s.max(initial=0.0)] = 0.0
     return U, s, Vt.T
 
 
@@ -107,14 +111,18 @@ class Tridiagonal:
         return np.vstack([right[:1], result[:-1]])
 
 
-def cholesky_solve(matrix: Array, shift: float, right: Array, floor: float) -> Array:
-    """``(K + shift)^-1 right``. Fails unless that is definite well beyond ``floor``."""
+def cholesky(matrix: Array, shift: float, floor: float | Array) -> Array:
+    """A lower triangle that factors ``K + shift``, if all pivots exceed ``floor``."""
     shifted = matrix.copy().T
     shifted[np.diag_indices(len(matrix))] += shift
     factor, info = lapack.dpotrf(shifted, lower=1, clean=0, overwrite_a=1)
     _check("dpotrf", info)
-    if factor.diagonal().min() ** 2 <= floor:
+    if (factor.diagonal() ** 2 <= floor).any():
         raise LinAlgError("The matrix is singular to working precision.")
+    return factor
+
+
+def cholesky_solve(factor: Array, right: Array) -> Array:
     solution, info = lapack.dpotrs(factor, right, lower=1)
     _check("dpotrs", info)
     return solution

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from .._typing import Array
-from .lapack import EPS, Tridiagonal, cholesky_solve, eigh
+from .lapack import EPS, Tridiagonal, cholesky, cholesky_solve, eigh, svd
+from .memory import require_memory
 from .reflection import Reflection
 from .spectral import expand, reciprocal
 
@@ -15,13 +16,18 @@ from .spectral import expand, reciprocal
 _CHOLESKY_UP_TO = 3
 # Below this size eigenvectors cost next to nothing.
 _SMALL = 32
+# A route is good enough if its worst case, seldom reached, leaves this error.
+_ACCURACY = 1e-7
+# A diagonal that varies by more than this makes a factor worth its cost.
+_GRADED = 1e4
 
 
 class ShiftedSolves:
     """``solutions[:, j] = (K + shifts[j])^+ right``, for a symmetric K.
 
     ``build`` returns a new K at each call; it is called again only if a cheap route
-    fails. With ``constant``, the solves are orthogonal to that direction.
+    fails. With ``constant``, the solves are orthogonal to that direction. With
+    ``definite``, a ``K + shift`` that is not positive definite is an error.
     ``values`` are K's eigenvalues, unless ``need`` is "predictions"; ``basis`` its
     eigenvectors, if ``need`` is "leverages" or some ``K + shift`` is singular.
     """
@@ -33,8 +39,9 @@ class ShiftedSolves:
         right: Array,
         need: str,
         constant: Array | None = None,
+        definite: bool = False,
     ) -> None:
-        self.shifts = shifts
+        self.shifts, self._definite, self._regular_from = shifts, definite, np.inf
         self._reflection = None if constant is None else Reflection(constant)
         self._spare = self._removed = 0.0
         if need != "leverages" and len(right) > _SMALL:
@@ -47,7 +54,8 @@ class ShiftedSolves:
         """``1 / (eigenvalue + shift)``; zero where that sum is only rounding."""
         sums = self.values[:, None] + self.shifts
         floor = self._floor(np.abs(self.values).max(initial=0.0), len(sums))
-        return reciprocal(sums, np.abs(sums) > floor)
+        floors = np.where(self.shifts >= self._regular_from, 0.0, floor)
+        return reciprocal(sums, np.abs(sums) > floors)
 
     def gains(self) -> Array:
         """The eigenvalues of ``K (K + shift)^+``, one column for each shift."""
@@ -64,28 +72,46 @@ class ShiftedSolves:
             self._removed = abs(matrix[0, 0])
             matrix[0] = matrix[:, 0] = 0.0
             matrix[0, 0] = self._spare = np.abs(matrix.diagonal()).max()
+        self._sizes = np.abs(matrix.diagonal())
         return matrix
 
-    def _without_vectors(self, matrix: Array, right: Array, traces: bool) -> None:
+    def _delicate(self) -> Array:
+        """The shifts that only a Cholesky factor resolves.
+
+        Eigenvalues are wrong by a share of the largest, and a factor by a share of
+        each row's own size. That matters if the sizes differ widely, as they do for
+        a polynomial kernel on unscaled columns, or if a shift is close to rounding.
+        """
+        sizes = self._sizes
+        small = EPS * sizes.sum() > _ACCURACY * self.shifts
+        graded = sizes.max() > _GRADED * (sizes.min() + self.shifts)
+        lost = self.shifts <= 2 * self._floor(sizes.sum(), len(sizes))
+        return ((small & graded) | (self._definite & lost)) & (not self._reflection)
+
+    def _factor(self, matrix: Array, shift: float, delicate: bool) -> Array:
         n = len(matrix)
+        if delicate:
+            share = 0.0 if self._definite else self._floor(1.0, n)
+            return cholesky(matrix, shift, share * self._sizes)
+        return cholesky(matrix, shift, 1e3 * self._floor(self._sizes.sum(), n))
+
+    def _without_vectors(self, matrix: Array, right: Array, traces: bool) -> None:
+        n, delicate = len(matrix), self._delicate()
+        if traces and delicate.any():
+            raise LinAlgError("These traces need more than a tridiagonal form.")
         if self._reflection:
             right = self._reflection.apply(right.copy())
             right[0] = 0.0
-        if not traces and len(self.shifts) <= _CHOLESKY_UP_TO:
-            floor = 1e3 * self._floor(np.abs(matrix.diagonal()).sum(), n)
-            each = [cholesky_solve(matrix, s, right, floor) for s in self.shifts]
-            solutions = np.stack(each, axis=1)
-        else:
+        direct = delicate | (not traces and np.sum(~delicate) <= _CHOLESKY_UP_TO)
+        solutions = np.empty((n, len(self.shifts), right.shape[1]))
+        for j in np.flatnonzero(direct):
+            factor = self._factor(matrix, self.shifts[j], delicate[j])
+            solutions[:, j] = cholesky_solve(factor, right)
+            del factor  # So that two are never held at once.
+        if not direct.all():
             reduced = Tridiagonal(matrix)
-            floor = self._floor(reduced.norm(), n) or EPS
-            # A shift far above the floor is singular only if K is indefinite.
-            definite = not reduced.has_eigenvalue_in(-2 * reduced.norm() - 1, -floor)
-            for shift in self.shifts:
-                doubtful = not definite or shift <= 2 * floor
-                low, high = -shift * (1 + 4 * EPS) - floor, floor - shift
-                if doubtful and reduced.has_eigenvalue_in(low, high):
-                    raise LinAlgError("The matrix is singular to working precision.")
-            solutions = reduced.solve(self.shifts, right)
+            self._require_regular(reduced, self.shifts[~direct])
+            solutions[:, ~direct] = reduced.solve(self.shifts[~direct], right)
             if traces:
                 self.values = reduced.eigenvalues()
         if self._reflection:
@@ -96,11 +122,52 @@ class ShiftedSolves:
                 self.values = np.delete(self.values, spare)
         self.solutions = solutions
 
+    def _require_regular(self, reduced: Tridiagonal, shifts: Array) -> None:
+        floor = self._floor(reduced.norm(), len(self._sizes)) or EPS
+        lowest = -2 * reduced.norm() - 1
+        # A shift far above the floor is singular only if K is indefinite.
+        indefinite = reduced.has_eigenvalue_in(lowest, -floor)
+        for shift in shifts:
+            low = lowest - shift if self._definite else -shift * (1 + 4 * EPS) - floor
+            doubtful = indefinite or shift <= 2 * floor
+            if doubtful and reduced.has_eigenvalue_in(low, floor - shift):
+                raise LinAlgError("The matrix is singular to working precision.")
+
+    def _blurred(self) -> Array:
+        """The delicate shifts for which the eigenvalues did turn out too rough."""
+        least = np.abs(self.values[:, None] + self.shifts).min(axis=0, initial=np.inf)
+        rounding = EPS * np.abs(self.values).max(initial=0.0)
+        return self._delicate() & (rounding > _ACCURACY * least)
+
+    def _from_factor(self, matrix: Array, shifts: Array) -> None:
+        """Take the eigenvectors again, from the first shift that has a factor."""
+        for shift in np.unique(shifts):
+            with suppress(LinAlgError):
+                _, roots, self.basis = svd(np.tril(self._factor(matrix, shift, True)).T)
+                self.values, self._regular_from = roots**2 - shift, shift
+                return
+
+    def _correct(self, matrix: Array, right: Array, which: Array) -> None:
+        """One step of iterative refinement, for the shifts that had no factor."""
+        inverses = self.inverses()
+        for j in np.flatnonzero(which & (self.shifts < self._regular_from)):
+            solution = self.solutions[:, j]
+            missed = right - matrix @ solution - self.shifts[j] * solution
+            solution += self.basis @ (inverses[:, [j]] * (self.basis.T @ missed))
+
     def _with_vectors(self, build: Callable[[], Array], right: Array) -> None:
         self.values, self.basis = eigh(lambda: self._matrix(build))
+        if (blurred := self._blurred()).any():
+            require_memory(len(right), 8, "kernel matrix")
+            matrix = self._matrix(build)
+            self._from_factor(matrix, self.shifts[blurred])
+        if self._definite and (self.inverses() <= 0).any():
+            raise LinAlgError("The kernel is not positive definite on X; raise alpha.")
         if self._reflection:
             rest = np.arange(len(right)) != np.abs(self.basis[0]).argmax()
             self.values = self.values[rest]
             self.basis = self._reflection.apply(self.basis[:, rest])
         self.coordinates = self.basis.T @ right
         self.solutions = expand(self.basis, self.inverses(), self.coordinates)
+        if blurred.any():
+            self._correct(matrix, right, blurred)

@@ -44,6 +44,7 @@ class GaussianProcessSmoother(KernelSmoother):
         "n_targets": none_or(is_count),
         "random_state": is_anything,
     }
+    _must_be_definite = True
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
@@ -56,10 +57,12 @@ class GaussianProcessSmoother(KernelSmoother):
             return f"n_targets={setting['n_targets']}"
         if "White" in repr(kernel) and not kernel.is_stationary():
             try:
-                noise = _white_noise(kernel, check_array(X))
+                X = check_array(X)
+                noise = _white_noise(kernel, X)
             except (TypeError, ValueError):
                 return None  # The fit will say what is wrong with X.
-            if np.ptp(noise) > 1e-9 * noise.max():
+            rounding = 8 * np.spacing(kernel.diag(X).max())
+            if np.ptp(noise) > 1e-9 * noise.max() + rounding:
                 return "a WhiteKernel whose level varies from row to row"
         return None
 
@@ -68,18 +71,14 @@ class GaussianProcessSmoother(KernelSmoother):
         self._normalize = bool(self.settings[0]["normalize_y"])
         self._mean = self._normalize * Y.mean(axis=0)
         super().fit(X, np.column_stack([Y - self._mean, np.ones(len(Y))]), None)
-        solves = self._solves
-        if hasattr(solves, "basis") and (solves.inverses() <= 0).any():
-            raise np.linalg.LinAlgError(
-                f"The kernel {self._function} is not positive definite on X; raise "
-                "the Gaussian process's alpha."
-            )
 
     def _note_offset(self, mean: Array, variance: Array) -> None:
         """A prior mean of zero is part of the model that the user chose."""
 
     def _validated(self, X: Data) -> Data:
-        return check_array(X, dtype=np.float64, input_name="X")
+        # Its kernels get booleans and integers as they are, and DotProduct shows it.
+        X = check_array(X, input_name="X")
+        return X.astype(np.float64, copy=False) if X.dtype.kind == "f" else X
 
     def _shifts(self) -> Array:
         return super()._shifts() + _white_noise(self._function, self._X[:1])

@@ -54,6 +54,7 @@ class KernelSmoother(Smoother):
     }
     exact_loo = True
     _has_intercept = False
+    _must_be_definite = False
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
@@ -77,6 +78,7 @@ class KernelSmoother(Smoother):
             self._root[:, None] * (Y - self._offset),
             self.need,
             self._root if self._has_intercept else None,
+            self._must_be_definite,
         )
         self._dual = self._root[:, None, None] * self._solves.solutions
         self._intercepts = np.zeros(self._dual.shape[1:])
