@@ -9,8 +9,21 @@ from sklearn.utils import _safe_indexing
 from .._linalg.rows import Rows, is_matrix
 from .._typing import Data, Estimator, Key
 from .._validation import is_count
+from ..smoothers._registry import sets_unknown
 from .fingerprint import fingerprint
 
+# Under none of these do the first components of an exact solver depend on the rank.
+ARGUMENTS = (
+    "n_components",
+    "copy",
+    "whiten",
+    "svd_solver",
+    "tol",
+    "iterated_power",
+    "n_oversamples",
+    "power_iteration_normalizer",
+    "random_state",
+)
 _BY_COMPONENT = (
     "components_",
     "explained_variance_",
@@ -21,7 +34,8 @@ _BY_COMPONENT = (
 
 def nesting_key(step: Estimator, X: Data) -> Key | None:
     """Equal for PCAs of which one is the start of the other; None for other steps."""
-    if type(step) is not PCA or _exact_solver(step, X) is None:
+    known = type(step) is PCA and not sets_unknown(step, ARGUMENTS)
+    if not known or _exact_solver(step, X) is None:
         return None
     any_rank = copy.copy(step)
     any_rank.n_components = None

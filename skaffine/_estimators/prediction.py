@@ -13,7 +13,7 @@ from .._candidates.fingerprint import fingerprint
 from .._linalg.memory import row_blocks
 from .._linalg.rows import Rows, is_dask
 from .._typing import Array, Data, Estimator, Key
-from ..smoothers._registry import SMOOTHERS
+from ..smoothers._registry import SMOOTHERS, sets_unknown
 
 Chain = tuple[int, list[Estimator]]
 
@@ -48,7 +48,8 @@ def _descend(chains: list[Chain], X: Data) -> dict[int, Array]:
 
 
 def _family_key(final: Estimator) -> Key:
-    if (smoother := SMOOTHERS.get(type(final))) is None:
+    smoother = SMOOTHERS.get(type(final))
+    if smoother is None or sets_unknown(final, smoother.arguments):
         return id(final)
     return type(final), fingerprint(smoother._shared(final.get_params(deep=False)))
 

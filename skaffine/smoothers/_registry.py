@@ -2,9 +2,10 @@
 
 import inspect
 import reprlib
+from collections.abc import Collection
 from functools import cache
 
-from .._typing import Data, Params
+from .._typing import Data, Estimator, Params
 from ._base import Smoother
 
 SMOOTHERS: dict[type, type[Smoother]] = {}
@@ -45,6 +46,13 @@ def why_declined(
         if not (test(value) if test else is_default(kind, name, value)):
             return f"{name}={reprlib.repr(value)}"
     return smoother.declines(setting, X, n_targets)
+
+
+def sets_unknown(estimator: Estimator, known: Collection[str]) -> bool:
+    """Whether an argument that is not among those known is off its default."""
+    kind: type = type(estimator)
+    unknown = _defaults(kind).keys() - known
+    return not all(is_default(kind, n, getattr(estimator, n)) for n in unknown)
 
 
 def is_default(kind: type, name: str, value: object) -> bool:
