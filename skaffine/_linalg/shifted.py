@@ -84,7 +84,8 @@ class ShiftedSolves:
         """
         sizes = self._sizes
         small = EPS * sizes.sum() > _ACCURACY * self.shifts
-        graded = sizes.max() > _GRADED * (sizes.min() + self.shifts)
+        least = sizes[sizes > 0].min(initial=np.inf)  # Rows of weight zero aside.
+        graded = sizes.max() > _GRADED * (least + self.shifts)
         lost = self.shifts <= 2 * self._floor(sizes.sum(), len(sizes))
         return ((small & graded) | (self._definite & lost)) & (not self._reflection)
 
@@ -148,9 +149,9 @@ class ShiftedSolves:
                 return
 
     def _correct(self, matrix: Array, right: Array, which: Array) -> None:
-        """One step of iterative refinement, for the shifts that had no factor."""
+        """One step of iterative refinement, which restores the small entries."""
         inverses = self.inverses()
-        for j in np.flatnonzero(which & (self.shifts < self._regular_from)):
+        for j in np.flatnonzero(which):
             solution = self.solutions[:, j]
             missed = right - matrix @ solution - self.shifts[j] * solution
             solution += self.basis @ (inverses[:, [j]] * (self.basis.T @ missed))

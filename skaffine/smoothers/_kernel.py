@@ -133,8 +133,11 @@ class KernelSmoother(Smoother):
         X = self._validated(X)
         X = X.tocsr() if sparse.issparse(X) else X
         flat = self._dual.reshape(len(self._dual), -1)
-        blocks = row_blocks(X.shape[0], len(flat))
-        products = np.concatenate([self._kernel(X[rows]) @ flat for rows in blocks])
+        # Only when given the training array itself does a kernel know that the
+        # distance from a row to itself is zero.
+        cut = (X[rows] for rows in row_blocks(X.shape[0], len(flat)))
+        blocks = [X] if X is self._X else cut
+        products = np.concatenate([self._kernel(block) @ flat for block in blocks])
         return products.reshape(-1, *self._dual.shape[1:]) + self._intercepts
 
     def traces(self) -> Array:

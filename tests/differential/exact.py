@@ -89,6 +89,13 @@ def rank_of(model, X, w, dtype, is_sparse):
     return rank
 
 
+def covers(model):
+    """Whether :func:`predictions` knows this kind of model."""
+    is_kernel = hasattr(model, "kernel") and hasattr(model, "alpha")
+    is_polynomial = getattr(model, "basis", None) == "polynomial"
+    return is_kernel or is_polynomial or isinstance(model, Ridge | LinearRegression)
+
+
 def predictions(model, X, Y, w, X_new, dtype, is_sparse, jitter=0.0):
     """What ``model`` means on float64 features.
 
@@ -100,6 +107,10 @@ def predictions(model, X, Y, w, X_new, dtype, is_sparse, jitter=0.0):
     def moved(values):
         return values * (1 + jitter * rng.normal(size=values.shape))
 
+    if getattr(model, "basis", None) == "polynomial":
+        powers = np.arange(1, model.n_components + 1)
+        X, X_new = ((at[..., None] ** powers).reshape(len(at), -1) for at in (X, X_new))
+        model = Ridge(0.0, fit_intercept=model.fit_intercept)
     if isinstance(model, Ridge | LinearRegression):
         alpha = getattr(model, "alpha", 0.0)
         rank = None if alpha else rank_of(model, X, w, dtype, is_sparse)

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone
-from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
 
 from tests.differential import exact
 
@@ -32,11 +32,11 @@ class Standalone:
             X, others = steps.fit_transform(X), [steps.transform(o) for o in others]
             if X.dtype == np.float32:
                 self.tolerance, self.rounding = SINGLE_TOLERANCE, np.finfo("f").eps
+            if isinstance(scaler := steps[0], StandardScaler):
+                # Centring magnifies the rounding of the columns that went in.
+                self.rounding *= max(1, np.abs(scaler.mean_ / scaler.scale_).max())
         self.X, self.others = X, others
-        self.has_exact = hasattr(self.final, "solver") or isinstance(
-            self.final, LinearRegression
-        )
-        self.has_exact |= hasattr(self.final, "kernel") and hasattr(self.final, "alpha")
+        self.has_exact = exact.covers(self.final)
 
     def _predictions(self, X, others):
         params = {} if self.weights is None else {"sample_weight": self.weights}
