@@ -80,7 +80,10 @@ def regressor_claims(case, rng):
     """Yield (what, standalone fit, our value, the same value from predictions)."""
     noise = pick(rng, "auto", np.var(case.y))
     model = QAggregatedRegressor(case.estimator, case.grid, noise_variance=noise)
-    model = fitted(model, case)
+    try:
+        model = fitted(model, case)
+    except np.linalg.LinAlgError:  # A refit in float32. Right only if all fits fail.
+        model = None
     X, y, w = case.X, case.y, case.weights
     if w is not None and isinstance(case.estimator, Pipeline):
         X, y, w = X[w > 0], y[w > 0], w[w > 0]  # The steps never see the other rows.
