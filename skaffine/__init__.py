@@ -1,6 +1,6 @@
 """Q-aggregation of linear smoothers, for scikit-learn."""
 
-from . import exceptions, models, noise, procedures, smoothers, theory
+from . import exceptions, models, noise, plot, procedures, smoothers, theory
 from ._affine_form import AffineForm, affine_form
 from ._estimators.regressor import QAggregatedRegressor
 from ._estimators.search import QAggregatedSearchCV
@@ -19,6 +19,7 @@ __all__ = [
     "exceptions",
     "models",
     "noise",
+    "plot",
     "procedures",
     "smoothers",
     "theory",

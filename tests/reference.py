@@ -1,5 +1,7 @@
 """Slow, literal computations that share no code with the package."""
 
+import re
+
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone
@@ -56,3 +58,8 @@ def qp_weights(fitted, y, traces, variance, penalty=0.5, extra_cost=0.0):
     )
     theta = np.maximum(solver.solve().x, 0)
     return theta / theta.sum()
+
+
+def name_of(estimator):
+    """A test id that is the same in every process."""
+    return re.sub(r" at 0x\w+|\s", "", repr(estimator))[:80]

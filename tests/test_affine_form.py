@@ -21,7 +21,7 @@ from sklearn.preprocessing import PolynomialFeatures, SplineTransformer, Standar
 
 from skaffine import QAggregatedRegressor, affine_form
 from skaffine.models import InterceptKernelRidge
-from tests.reference import hat_matrix, loo_residuals
+from tests.reference import hat_matrix, loo_residuals, name_of
 
 # Brute force on an indefinite kernel falls back to least squares, and says so.
 pytestmark = pytest.mark.filterwarnings("ignore:Singular matrix in solving dual")
@@ -92,7 +92,7 @@ def check_form(form, A, b):
 
 
 @pytest.mark.parametrize(
-    "estimator", WEIGHTED + UNWEIGHTED + PROBED + PIPELINES, ids=str
+    "estimator", WEIGHTED + UNWEIGHTED + PROBED + PIPELINES, ids=name_of
 )
 def test_equals_brute_force(estimator):
     X, y, _ = draw()
@@ -110,7 +110,7 @@ def test_equals_brute_force(estimator):
 
 
 @pytest.mark.parametrize("p", [4, 30])
-@pytest.mark.parametrize("estimator", WEIGHTED, ids=str)
+@pytest.mark.parametrize("estimator", WEIGHTED, ids=name_of)
 def test_weights_equal_brute_force(estimator, p):
     X, _, w = draw(p=p)
     w[3] = 0.0
@@ -121,7 +121,7 @@ def test_weights_equal_brute_force(estimator, p):
 
 
 @pytest.mark.parametrize("p", [4, 30])
-@pytest.mark.parametrize("estimator", WEIGHTED + UNWEIGHTED, ids=str)
+@pytest.mark.parametrize("estimator", WEIGHTED + UNWEIGHTED, ids=name_of)
 def test_leave_one_out_equals_refits(estimator, p):
     X, y, w = draw(p=p)
     w = w if any(estimator is each for each in WEIGHTED) else None

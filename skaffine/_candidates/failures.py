@@ -17,6 +17,15 @@ class Failure(NamedTuple):
     message: str
 
 
+# Candidates, each with its failure.
+Failed = list[tuple[Any, Failure]]
+
+
+def among(results: dict[int, Any], candidates: Sequence[Any]) -> Failed:
+    """The failures among results that are filed by candidate."""
+    return [(candidates[j], r) for j, r in results.items() if isinstance(r, Failure)]
+
+
 class AllFitsFailedError(ValueError, TypeError):
     """Stands for the candidates' own errors, which are mostly of these two types."""
 
@@ -41,8 +50,8 @@ def attempt(work: Callable[..., T], *args: Any, reraise: bool) -> T | Failure:
         return Failure(f"{type(error).__name__}: {error}")
 
 
-def report(failures: Sequence[tuple[Any, Failure]], n_fits: int, outcome: str) -> None:
-    """Warn of the (candidate, failure) pairs, or raise if nothing else is left."""
+def report(failures: Failed, n_fits: int, outcome: str) -> None:
+    """Warn of the failures, or raise if nothing else is left."""
     if not failures:
         return
     by_message: dict[str, list[str]] = {}

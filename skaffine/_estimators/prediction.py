@@ -13,6 +13,7 @@ from .._candidates.fingerprint import fingerprint
 from .._linalg.memory import row_blocks
 from .._linalg.rows import Rows, is_dask
 from .._typing import Array, Data, Estimator, Key
+from ..smoothers._base import Smoother
 from ..smoothers._registry import SMOOTHERS, sets_unknown
 
 Chain = tuple[int, list[Estimator]]
@@ -34,8 +35,8 @@ def _descend(chains: list[Chain], X: Data) -> dict[int, Array]:
     for family in grouped(finals, lambda item: _family_key(item[1])):
         indices, members = zip(*family)
         given = input_for(members[0], X)
-        if len(members) > 1:
-            each = SMOOTHERS[type(members[0])]._predict_together(members, given)
+        if smoother := _smoother_of(members[0]):
+            each = smoother._predict_together(members, given)
         else:
             each = [members[0].predict(given)]
         found.update(zip(indices, map(np.asarray, each)))
@@ -47,9 +48,15 @@ def _descend(chains: list[Chain], X: Data) -> dict[int, Array]:
     return found
 
 
-def _family_key(final: Estimator) -> Key:
+def _smoother_of(final: Estimator) -> type[Smoother] | None:
     smoother = SMOOTHERS.get(type(final))
-    if smoother is None or sets_unknown(final, smoother.arguments):
+    return (
+        smoother if smoother and not sets_unknown(final, smoother.arguments) else None
+    )
+
+
+def _family_key(final: Estimator) -> Key:
+    if (smoother := _smoother_of(final)) is None:
         return id(final)
     return type(final), fingerprint(smoother._shared(final.get_params(deep=False)))
 

@@ -27,6 +27,8 @@ def label(results: Params, index: int) -> str:
     """One candidate in words: its name, if it has one, and its parameters."""
     name = results["name"][index] if "name" in results else ""
     params = describe(results["params"][index])
+    if any(type(value).__name__ == name for value in results["params"][index].values()):
+        return params
     return f"{name}({params})" if name and params else name or params
 
 

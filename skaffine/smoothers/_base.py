@@ -61,7 +61,8 @@ class Smoother(ABC):
     path: ClassVar[tuple[str, ...]] = ()
     arguments: ClassVar[Mapping[str, Callable[[Any], bool]]] = {}
     exact_loo = False
-    # Whether, once fitted, in_sample takes any block of the training rows.
+    # Whether, once fitted, in_sample takes any block of the training rows. This
+    # needs _reads_rows.
     _streams = False
     # The fitted regressor itself, for a smoother that works through one.
     _model: Estimator = None

@@ -162,6 +162,16 @@ class PinskerSmoother(FilterSmoother):
         cuts = pinsker_cuts(self._log_k, self._smoothness[block], self._width[block])
         return cuts.reshape(-1, *self.grid.shape)
 
+    def norm_bounds(self) -> Array:
+        """The gain of the slowest wave."""
+        slowest = self._log_k.min(keepdims=True)
+        return 1 - pinsker_cuts(slowest, self._smoothness, self._width)[:, 0]
+
+    def projectors(self) -> Array:
+        """Those that cut every wave but the constant."""
+        lowest = self._log_k[np.isfinite(self._log_k)].min(initial=np.inf)
+        return self._smoothness * lowest >= np.log(self._width)
+
 
 class DiagonalSmoother(FilterSmoother):
     """Filters whose gains the user gives."""

@@ -193,7 +193,7 @@ class KernelSmoother(Smoother):
     @classmethod
     def _predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
         first = estimators[0]
-        if any(estimator.X_fit_ is not first.X_fit_ for estimator in estimators):
+        if not all(_equal(estimator.X_fit_, first.X_fit_) for estimator in estimators):
             return super()._predict_together(estimators, X)
         X = validate_data(first, X, accept_sparse=("csr", "csc"), reset=False)
         dual = np.column_stack([estimator.dual_coef_ for estimator in estimators])
@@ -216,6 +216,13 @@ class InterceptKernelSmoother(KernelSmoother):
         intercept = self._intercepts[index, 0] if flat else self._intercepts[index]
         attributes = super().fitted_attributes(index, flat) or {}
         return {**attributes, "intercept_": intercept.copy()}
+
+
+def _equal(X: Data, other: Data) -> bool:
+    """joblib loads one array, saved twice, as two."""
+    if X is other or X.shape != other.shape or type(X) is not type(other):
+        return X is other
+    return not (other != X).sum()
 
 
 register_smoother(KernelRidge, KernelSmoother)

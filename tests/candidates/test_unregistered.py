@@ -21,7 +21,7 @@ from skaffine._candidates import probing
 from skaffine.exceptions import CandidateWarning, NotAffineError
 from skaffine.smoothers import Smoother, register_smoother
 from skaffine.smoothers._registry import SMOOTHERS
-from tests.reference import hat_matrix
+from tests.reference import hat_matrix, name_of
 
 RNG = np.random.default_rng(0)
 X, OTHER_X = RNG.normal(size=(2, 40, 3))
@@ -34,7 +34,7 @@ SMOOTH = [
 OTHERS = [Lasso(0.01), SVR(), RandomForestRegressor(20, random_state=0), RidgeCV()]
 
 
-@pytest.mark.parametrize("model", SMOOTH + OTHERS, ids=str)
+@pytest.mark.parametrize("model", SMOOTH + OTHERS, ids=name_of)
 def test_a_model_frozen_on_other_rows_is_an_offset(model):
     frozen = FrozenEstimator(model.fit(OTHER_X, OTHER_Y))
     form = affine_form(frozen, X, y)
@@ -45,7 +45,7 @@ def test_a_model_frozen_on_other_rows_is_an_offset(model):
     assert_allclose(fitted.predict(OTHER_X), model.predict(OTHER_X))
 
 
-@pytest.mark.parametrize("model", SMOOTH, ids=str)
+@pytest.mark.parametrize("model", SMOOTH, ids=name_of)
 def test_a_smoother_frozen_on_these_rows_pays_its_trace(model):
     trace = hat_matrix(model, X)[0].trace()
     fitted = QAggregatedRegressor([FrozenEstimator(model.fit(X, y))]).fit(X, y)
@@ -56,14 +56,16 @@ def test_a_smoother_frozen_on_these_rows_pays_its_trace(model):
 
 
 @pytest.mark.parametrize(
-    "model", [*OTHERS, make_pipeline(SelectKBest(f_regression, k=1), Ridge())], ids=str
+    "model",
+    [*OTHERS, make_pipeline(SelectKBest(f_regression, k=1), Ridge())],
+    ids=name_of,
 )
 def test_other_kinds_frozen_on_these_rows_warn(model):
     with pytest.warns(CandidateWarning, match="fitted on these very rows"):
         QAggregatedRegressor([FrozenEstimator(model.fit(X, y))]).fit(X, y)
 
 
-@pytest.mark.parametrize("model", [Ridge(), SVR()], ids=str)
+@pytest.mark.parametrize("model", [Ridge(), SVR()], ids=name_of)
 def test_the_search_warns_of_a_frozen_model_that_saw_the_folds(model):
     with pytest.warns(CandidateWarning, match="fitted on these very rows"):
         QAggregatedSearchCV(FrozenEstimator(model.fit(X, y)), {}).fit(X, y)

@@ -4,7 +4,6 @@ import html
 
 import numpy as np
 import pytest
-import sklearn
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning, NotFittedError
 from sklearn.linear_model import Ridge
@@ -16,7 +15,6 @@ from skaffine import QAggregatedRegressor, QAggregatedSearchCV
 pytestmark = pytest.mark.filterwarnings("ignore::skaffine.exceptions.GridEdgeWarning")
 
 MARKUP = "<b>x</b>"
-HAS_PARAMETER_TABLE = not sklearn.__version__.startswith("1.6.")
 rng = np.random.default_rng(0)
 X = rng.uniform(size=(40, 1))
 y = np.sin(7 * X[:, 0]) + 0.3 * rng.normal(size=40)
@@ -42,12 +40,9 @@ def build(form, n_candidates, fitted):
 
 @pytest.mark.parametrize("fitted", [False, True])
 @pytest.mark.parametrize("form", FORMS)
-def test_hundreds_of_candidates_take_little_more_room_than_three(form, fitted, request):
+def test_hundreds_of_candidates_take_little_more_room_than_three(form, fitted):
     few, many = build(form, 3, fitted), build(form, 200, fitted)
     assert len(repr(many)) < 2500
-    if form == "named" and HAS_PARAMETER_TABLE:
-        reason = "The table has a row for every key of get_params(deep=True)."
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert len(many._repr_html_()) < len(few._repr_html_()) + 10_000
     assert len(estimator_html_repr(many)) < len(estimator_html_repr(few)) + 10_000
 
@@ -114,7 +109,7 @@ def test_the_searchs_summary_has_a_column_for_each_metric(refit, capsys):
         for key in "weight", *(f"mean_test_{metric}" for metric in metrics):
             assert float(row[key]) == close(search.cv_results_[key][int(row["index"])])
     best = str(search.best_index_) if refit else None
-    assert figures.get("best single candidate") == best
+    assert figures.get("best single candidate", "").split(" ")[0] == (best or "")
 
 
 def test_the_summary_of_hundreds_is_short_and_keeps_names(capsys):

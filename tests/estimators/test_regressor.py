@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.decomposition import PCA, TruncatedSVD
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import GridSearchCV
@@ -25,6 +25,7 @@ from skaffine import QAggregatedRegressor
 from skaffine.exceptions import GridEdgeWarning
 from skaffine.smoothers._kernel import KernelSmoother
 from skaffine.smoothers._linear import RidgeSmoother
+from skaffine.smoothers._registry import SMOOTHERS
 from tests.reference import hat_matrix, literal_objective, loo_residuals, qp_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::skaffine.exceptions.GridEdgeWarning")
@@ -345,3 +346,26 @@ def test_invalid_arguments_fail_before_any_fit(arguments, message, monkeypatch):
     monkeypatch.setattr(RidgeSmoother, "fit", lambda *a: pytest.fail("fitted"))
     with pytest.raises(ValueError, match=message):
         QAggregatedRegressor(**{"estimators": Ridge(), **arguments}).fit(*draw()[:2])
+
+
+def test_a_candidate_whose_own_fit_fails_is_dropped(monkeypatch):
+    X, y, _ = draw()
+    model = QAggregatedRegressor([KNeighborsRegressor(3), Ridge(1e3)])
+    assert model.fit(X, y).best_index_ == 0
+    monkeypatch.setattr(
+        "skaffine._candidates.families.fit_ordinarily", lambda *arguments: 1 / 0
+    )
+    monkeypatch.setattr(
+        SMOOTHERS[KNeighborsRegressor], "fitted_attributes", lambda *a: None
+    )
+    with pytest.warns(FitFailedWarning, match="ZeroDivisionError"):
+        model.fit(X, y)
+    assert_array_equal(model.weights_, [0, 1])
+
+
+def test_a_long_list_of_named_candidates_can_be_set():
+    model = QAggregatedRegressor([(f"r{j}", Ridge()) for j in range(50)])
+    model.set_params(r40=KernelRidge(), r40__gamma=2, penalty=1)
+    assert (model.estimators[40][1].gamma, model.penalty) == (2, 1)
+    with pytest.raises(ValueError, match="Invalid parameter 'r50'"):
+        model.set_params(r50__alpha=1)

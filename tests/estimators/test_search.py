@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.ensemble import StackingRegressor
+from sklearn.exceptions import FitFailedWarning
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Lasso, LogisticRegression, PoissonRegressor, Ridge
 from sklearn.metrics import mean_absolute_error, r2_score
@@ -20,6 +21,7 @@ from sklearn.model_selection import (
     TimeSeriesSplit,
     cross_val_score,
 )
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
@@ -229,3 +231,34 @@ def test_progress(capsys, monkeypatch, n_jobs, has_tqdm, text):
     output = capsys.readouterr().out
     assert "3 folds for each of 7 candidates" in output
     assert text in output
+
+
+class Fussy(Lasso):
+    """With a large alpha it fits a fold, and not all the rows."""
+
+    def fit(self, X, y):
+        if len(y) == 60 and self.alpha > 0.1:
+            raise RuntimeError("too many rows")
+        return super().fit(X, y)
+
+
+def test_only_the_best_candidate_must_refit():
+    search = QAggregatedSearchCV(
+        Fussy(), {"alpha": [0.3, 0.01]}, refit=lambda results: 1
+    )
+    noise = np.random.default_rng(1).normal(size=60)
+    assert clone(search).set_params(estimator=Lasso()).fit(X, noise).weights_[0] > 0
+    with pytest.warns(FitFailedWarning, match="too many rows"):
+        search.fit(X, noise)
+    assert_array_equal(search.cv_results_["weight"], [0, 1])
+    assert_allclose(search.predict(X), Lasso(0.01).fit(X, noise).predict(X))
+    with pytest.raises(RuntimeError, match="too many rows"):
+        search.set_params(refit=lambda results: 0).fit(X, noise)
+
+
+@pytest.mark.filterwarnings("ignore:Scoring failed", "ignore:One or more of the test")
+def test_with_no_finite_predictions_the_best_candidate_stands_alone():
+    search = QAggregatedSearchCV(KNeighborsRegressor(), {"n_neighbors": [55, 58]})
+    with pytest.warns(FitFailedWarning, match="nothing to weigh"):
+        search.fit(X, y)
+    assert_array_equal(search.weights_, [1, 0])

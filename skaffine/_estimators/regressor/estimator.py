@@ -30,9 +30,7 @@ from . import diagnostics, members
 from .default_path import LENGTH, default_grid
 from .fitting import Fitted, fit_candidates
 from .noise import Noise, check_noise, find_noise, is_automatic
-from .risk import Risk
-
-_EXCLUDED = "Those candidates get weight zero."
+from .risk import EXCLUDED, Risk
 
 
 class QAggregatedRegressor(BaseAggregate):
@@ -204,8 +202,11 @@ class QAggregatedRegressor(BaseAggregate):
 
         fits = self._fit_candidates(root, candidates, noise, prior)
         risk = self._assess(fits, root, candidates, weights, noise, prior)
-        self._weigh(risk, noise or risk.automatic_noise(), candidates)
-        self._rebuild(fits, candidates)
+        while True:
+            self._weigh(risk, noise or risk.automatic_noise(), candidates)
+            if not (failed := self._rebuild(fits, candidates, root.reraise)):
+                break
+            risk.exclude(failed)
         self._diagnose(root, candidates)
         return self
 
@@ -280,7 +281,7 @@ class QAggregatedRegressor(BaseAggregate):
             self.n_jobs,
             self.verbose,
         )
-        failures.report(failed, len(candidates), _EXCLUDED)
+        failures.report(failed, len(candidates), EXCLUDED)
         emit(note for fit in fits for note in fit.smoother.notes)
         return fits
 
@@ -302,9 +303,7 @@ class QAggregatedRegressor(BaseAggregate):
         overflows = risk.overflows(candidates)
         if overflows and root.reraise:
             raise ValueError(f"The {overflows[0][0]} failed. {overflows[0][1].message}")
-        failures.report(overflows, sum(len(fit.traces) for fit in fits), _EXCLUDED)
-        if not risk.usable.any():
-            raise ValueError("Every candidate with a positive prior failed to fit.")
+        risk.exclude(overflows)
         return risk
 
     def _weigh(self, risk: Risk, noise: Noise, candidates: list[Candidate]) -> None:
@@ -321,14 +320,19 @@ class QAggregatedRegressor(BaseAggregate):
         fill = np.nan if isinstance(self.error_score, str) else self.error_score
         self.results_ = risk.results(candidates, self.weights_, criterion, fill)
 
-    def _rebuild(self, fits: list[Fitted], candidates: list[Candidate]) -> None:
+    def _rebuild(
+        self, fits: list[Fitted], candidates: list[Candidate], reraise: bool
+    ) -> failures.Failed:
+        """Keep the candidates that are needed, or return those whose own fit fails."""
         wanted = [*self.support_.tolist(), self.best_index_]
         fitted = {
-            j: fit.estimator(candidates[j])
+            j: failures.attempt(fit.estimator, candidates[j], reraise=reraise)
             for fit in fits
             for j in np.intersect1d(fit.table.columns, wanted).tolist()
         }
-        self._keep(fitted, self.best_index_)
+        if not (failed := failures.among(fitted, candidates)):
+            self._keep(fitted, self.best_index_)
+        return failed
 
     def _diagnose(self, root: Stage, candidates: list[Candidate]) -> None:
         if self.estimators is not None and self.prior is None:
@@ -348,26 +352,20 @@ class QAggregatedRegressor(BaseAggregate):
         return type(self).__name__, self.results_, columns, figures
 
     def get_params(self, deep: bool = True) -> Params:
-        """Return the parameters; with ``deep``, those of named candidates too."""
+        """Return the parameters; with ``deep``, those of up to 30 named candidates.
+
+        A longer list is not spelled out, which keeps the HTML view small.
+        ``set_params`` reaches every named candidate.
+        """
         params = super().get_params(deep)
-        for name, estimator in members.named(self.estimators).items() if deep else ():
-            params.setdefault(name, estimator)
-            nested = estimator.get_params() if hasattr(estimator, "get_params") else {}
-            params.update({f"{name}__{key}": value for key, value in nested.items()})
-        return params
+        return {**members.nested_params(self.estimators), **params} if deep else params
 
     def set_params(self, **params: Any) -> "QAggregatedRegressor":
         """Set parameters. A candidate's name replaces it; ``name__key`` reaches in."""
-        self.estimators = params.pop("estimators", self.estimators)
+        estimators = params.pop("estimators", self.estimators)
         own = self.get_params(deep=False)
-        if names := params.keys() & members.named(self.estimators).keys() - own.keys():
-            self.estimators = [
-                each
-                if name is None
-                else (name, params.pop(name) if name in names else each)
-                for name, each in members.members(self.estimators)
-            ]
-        return super().set_params(**params)
+        self.estimators, rest = members.set_nested(estimators, params, own)
+        return super().set_params(**rest)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -22,6 +23,7 @@ from ..._candidates.families import (
 from ..._candidates.stage import Stage
 from ..._candidates.tasks import progress, run
 from ..._linalg.memory import row_blocks
+from ..._linalg.moments import part_of
 from ..._linalg.rows import Rows
 from ..._risk.totals import Stored, Table
 from ..._typing import Array, Estimator
@@ -102,14 +104,21 @@ def _table(fit: AffineFit) -> Table:
     read = partial(_read, fit.smoother, fit.X.take(slice(None)), Y, fit.weights)
     if fit.stage.is_cheaper_to_keep_than(3 * len(columns) * Y.shape[1]):
         return Table(columns, read, lazy=True)
-    blocks = [read(rows) for rows in row_blocks(*fit.X.shape)]
-    arrays = (None if p[0] is None else np.concatenate(p) for p in zip(*blocks))
-    return Table(columns, Stored(*arrays))
+    return Table(columns, Stored(*read(slice(None))))
 
 
 def _read(
     smoother: Smoother, X: Rows, Y: Array, weights: Array | None, rows: slice
 ) -> InSample:
-    return smoother.in_sample(
-        X.take(rows), Y[rows], None if weights is None else weights[rows]
-    )
+    """Some rows, in blocks that suit the width of X."""
+    X, Y, weights = X.take(rows), Y[rows], part_of(weights, rows)
+    parts = [
+        smoother.in_sample(X.take(block), Y[block], part_of(weights, block))
+        for block in row_blocks(*X.shape)
+    ]
+    if len(parts) == 1:
+        return parts[0]
+    joined: list[Any] = [
+        None if p[0] is None else np.concatenate(p) for p in zip(*parts)
+    ]
+    return InSample(*joined)

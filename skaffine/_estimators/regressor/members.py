@@ -4,10 +4,11 @@ from collections.abc import Collection
 from typing import Any
 
 from ..._candidates.candidate import Candidate, from_grid, from_list
-from ..._typing import Estimator
+from ..._typing import Estimator, Params
 from ..._validation import require
 
 _ALLOWED = "None, a regressor, a non-empty list of them, or a list of (name, regressor)"
+_SPELLED_OUT = 30
 
 
 def is_list(estimators: Any) -> bool:
@@ -26,6 +27,39 @@ def members(estimators: Any) -> list[tuple[str | None, Estimator]]:
 
 def named(estimators: Any) -> dict[str, Estimator]:
     return {name: each for name, each in members(estimators) if isinstance(name, str)}
+
+
+def nested_params(estimators: Any) -> Params:
+    params: Params = {}
+    if len(by_name := named(estimators)) <= _SPELLED_OUT:
+        for name, each in by_name.items():
+            inner = each.get_params() if hasattr(each, "get_params") else {}
+            params[name] = each
+            params.update({f"{name}__{key}": value for key, value in inner.items()})
+    return params
+
+
+def set_nested(
+    estimators: Any, params: Params, reserved: Collection[str]
+) -> tuple[Any, Params]:
+    """Apply what is addressed to named members. Return the members, and the rest."""
+    names = named(estimators).keys() - reserved
+    if new := {name: params[name] for name in names & params.keys()}:
+        estimators = [
+            each if name is None else (name, new.get(name, each))
+            for name, each in members(estimators)
+        ]
+    rest: Params = {}
+    inner: dict[str, Params] = {}
+    for key, value in params.items():
+        name, _, tail = key.partition("__")
+        if name not in names:
+            rest[key] = value
+        elif tail:
+            inner.setdefault(name, {})[tail] = value
+    for name, settings in inner.items():
+        named(estimators)[name].set_params(**settings)
+    return estimators, rest
 
 
 def expand(

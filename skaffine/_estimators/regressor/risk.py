@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._candidates.candidate import Candidate
-from ..._candidates.failures import Failure
+from ..._candidates.failures import Failed, Failure, report
 from ..._risk.costs import cp_cost, phi_bound, prior_cost
 from ..._risk.totals import Totals
 from ..._risk.variance import automatic_variance
@@ -13,6 +13,8 @@ from ..._typing import Array, Params
 from ..tables import param_columns
 from .fitting import Fitted
 from .noise import Noise
+
+EXCLUDED = "Those candidates get weight zero."
 
 
 class Risk:
@@ -25,20 +27,27 @@ class Risk:
         self.traces, self.norms, self._projectors = np.full(
             (3, len(totals.rss)), np.nan
         )
-        self._attempted = np.zeros(len(totals.rss), dtype=bool)
+        self.finite = np.zeros(len(totals.rss), dtype=bool)
         for fit in fits:
             columns = fit.table.columns
             self.traces[columns], self.norms[columns] = fit.traces, fit.norms
-            self._projectors[columns], self._attempted[columns] = fit.projectors, True
-        self.finite = np.isfinite(self.traces + (totals.rss + totals.loo).sum(axis=1))
-        self.usable = self.finite if prior is None else self.finite & (prior > 0)
+            self._projectors[columns], self.finite[columns] = fit.projectors, True
 
-    def overflows(
-        self, candidates: Sequence[Candidate]
-    ) -> list[tuple[Candidate, Failure]]:
+    @property
+    def usable(self) -> Array:
+        return self.finite if self.prior is None else self.finite & (self.prior > 0)
+
+    def overflows(self, candidates: Sequence[Candidate]) -> Failed:
         failure = Failure("Its residuals are not finite, or too large to square.")
-        lost = np.flatnonzero(self._attempted & ~self.finite)
+        sums = self.traces + (self.totals.rss + self.totals.loo).sum(axis=1)
+        lost = np.flatnonzero(self.finite & ~np.isfinite(sums))
         return [(candidates[j], failure) for j in lost.tolist()]
+
+    def exclude(self, failed: Failed) -> None:
+        report(failed, int(self.finite.sum()), EXCLUDED)
+        self.finite[[candidate.index for candidate, _ in failed]] = False
+        if not self.usable.any():
+            raise ValueError("Every candidate with a positive prior failed to fit.")
 
     @property
     def phi(self) -> float:

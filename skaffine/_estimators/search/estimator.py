@@ -1,6 +1,5 @@
 """QAggregatedSearchCV."""
 
-import copy
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -12,7 +11,6 @@ from numpy.typing import ArrayLike
 from sklearn.base import MetaEstimatorMixin
 from sklearn.exceptions import FitFailedWarning
 from sklearn.frozen import FrozenEstimator
-from sklearn.metrics import r2_score
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import MetadataRouter, process_routing
@@ -20,22 +18,24 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ..._candidates import failures
-from ..._candidates.candidate import Candidate, distinct_templates, from_grid
-from ..._candidates.chain import fitted_links, routing_enabled
-from ..._candidates.data import indexable, input_for
+from ..._candidates.candidate import Candidate, describe, distinct_templates, from_grid
+from ..._candidates.chain import routing_enabled
+from ..._candidates.data import indexable
 from ..._candidates.frozen import has_seen
 from ..._candidates.tasks import progress
 from ..._linalg.rows import describe_columns, is_dask
 from ..._persistence import atomic
+from ..._risk.totals import Totals
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import is_bool, is_integer, require
 from ..base import BaseAggregate, check_data, check_regressors, emit, inherit_tags
 from ..tables import cv_results
 from . import routing
+from .as_estimator import as_estimator
 from .evaluation import Outcome
-from .folds import Folds, Split, list_splits
+from .folds import Folds, list_splits
 from .schedule import Schedule, add_up, score_tables, time_tables
-from .scoring import BARE, SINGLE, Scoring, is_multimetric, scorers_for, scores_by_r2
+from .scoring import BARE, SINGLE, Scoring, is_multimetric, scorers_for
 
 
 def _refits(search: "QAggregatedSearchCV") -> bool:
@@ -211,15 +211,15 @@ class QAggregatedSearchCV(MetaEstimatorMixin, BaseAggregate):
         scoring = Scoring(routed.metrics, self.error_score)
         outcomes = self._evaluate(schedule, candidates, len(splits), scoring)
         self._tabulate(outcomes, candidates, len(splits), scorers)
-        self._weigh(outcomes, splits, Y.shape[1], weights)
         self._select()
-        if "weight" not in self.cv_results_:
-            self._fall_back_on(getattr(self, "best_index_", 0), Y.shape[1])
+        shape = len(candidates), Y.shape[1]
+        totals, usable = add_up(outcomes, splits, shape, weights, self.per_target)
+        self._weigh(totals, usable)
 
         notes = [note for outcome in outcomes for note in outcome.notes]
         del outcomes
         if self.refit:
-            notes += self._refit(schedule, candidates)
+            notes += self._refit(schedule, candidates, totals, usable)
             self.__dict__.update(describe_columns(X))
         emit(notes)
         return self
@@ -245,11 +245,8 @@ class QAggregatedSearchCV(MetaEstimatorMixin, BaseAggregate):
             raise ValueError(
                 f"Passing {sorted(params)} to score needs metadata routing."
             )
-        # A scorer may look inside the estimator, as it could in cross-validation.
-        subject = copy.copy(self.best_estimator_)
-        vars(subject).update(predict=self.predict, score=self._own_score)
         scorer = self.scorer_[name] if isinstance(self.scorer_, dict) else self.scorer_
-        score = scorer(subject, X, y, **params)
+        score = scorer(as_estimator(self), X, y, **params)
         return score[self.refit] if isinstance(score, dict) else score
 
     @available_if(_best_has("transform"))
@@ -310,7 +307,10 @@ class QAggregatedSearchCV(MetaEstimatorMixin, BaseAggregate):
         failed = [
             (candidates[j], o.failure) for o in outcomes if o.failure for j in o.columns
         ]
-        effect = f"They score {self.error_score}, and their candidates get weight zero."
+        effect = (
+            f"They score {self.error_score}. A candidate gets weight zero if it fails "
+            "on a split where another succeeds."
+        )
         failures.report(failed, n_fits, effect)
         return outcomes
 
@@ -342,19 +342,21 @@ class QAggregatedSearchCV(MetaEstimatorMixin, BaseAggregate):
             scores(1) if self.return_train_score else None,
         )
 
-    def _weigh(
-        self,
-        outcomes: list[Outcome],
-        splits: list[Split],
-        n_targets: int,
-        weights: Array | None,
-    ) -> None:
-        shape = len(self.cv_results_["params"]), n_targets
-        totals, complete = add_up(outcomes, splits, shape, weights, self.per_target)
-        if complete.any():
-            cost = np.where(complete[:, None], np.zeros(shape), np.inf)
-            self._solve(totals.objectives(cost, self.penalty))
-            self.cv_results_["weight"] = np.atleast_2d(self.weights_).mean(axis=0)
+    def _weigh(self, totals: Totals, usable: Array) -> None:
+        if not usable.any():
+            best = getattr(self, "best_index_", 0)
+            warnings.warn(
+                "No candidate gave finite predictions on every split, so there is "
+                f"nothing to weigh. Candidate {best} gets all the weight.",
+                FitFailedWarning,
+                stacklevel=4,
+            )
+            usable = np.arange(len(usable)) == best
+            totals = Totals(1, *totals.rss.shape, per_target=self.per_target)
+            totals.add([], 1, None)
+        cost = np.where(usable[:, None], np.zeros(totals.rss.shape), np.inf)
+        self._solve(totals.objectives(cost, self.penalty))
+        self.cv_results_["weight"] = np.atleast_2d(self.weights_).mean(axis=0)
 
     def _select(self) -> None:
         results = self.cv_results_
@@ -373,58 +375,38 @@ class QAggregatedSearchCV(MetaEstimatorMixin, BaseAggregate):
         if metric:
             self.best_index_, self.best_params_ = best, results["params"][best]
 
-    def _fall_back_on(self, index: int, n_targets: int) -> None:
-        warnings.warn(
-            "No candidate gave finite predictions on every split, so there is nothing "
-            f"to weigh. Candidate {index} gets all the weight.",
-            FitFailedWarning,
-            stacklevel=4,
-        )
-        weights = np.zeros(len(self.cv_results_["params"]))
-        weights[index] = 1.0
-        self.cv_results_["weight"] = weights
-        self.weights_ = np.tile(weights, (n_targets, 1)) if self.per_target else weights
-        self.support_, self.dual_gap_, self.n_iter_ = np.array([index]), np.nan, 0
-
-    def _refit(self, schedule: Schedule, candidates: list[Candidate]) -> list[str]:
-        start = perf_counter()
-        wanted = sorted({*self.support_.tolist(), int(self.best_index_)})
-        results = list(schedule.refit([candidates[index] for index in wanted]))
-        self._keep({index: fitted for index, fitted, _ in results}, self.best_index_)
+    def _refit(
+        self,
+        schedule: Schedule,
+        candidates: list[Candidate],
+        totals: Totals,
+        usable: Array,
+    ) -> list[str]:
+        """Only the best candidate must fit. The weights can do without any other."""
+        start, best = perf_counter(), int(self.best_index_)
+        while True:
+            wanted = [candidates[j] for j in sorted({*self.support_.tolist(), best})]
+            results = list(schedule.refit(wanted, self.error_score == "raise"))
+            fitted = {index: estimator for index, estimator, _ in results}
+            if isinstance(fitted[best], failures.Failure):
+                [(_, fitted[best], _)] = schedule.refit([candidates[best]], True)
+            if not (failed := failures.among(fitted, candidates)):
+                break
+            effect = "They were refits on all the rows. Those candidates get no weight."
+            failures.report(failed, len(wanted), effect)
+            usable[[candidate.index for candidate, _ in failed]] = False
+            self._weigh(totals, usable)
+        self._keep(fitted, best)
         self.refit_time_ = perf_counter() - start
         return [note for *_, notes in results for note in notes]
-
-    def _own_score(self, X: Data, y: ArrayLike, **params: Any) -> float:
-        """The estimator's own ``score``, of the aggregate's predictions."""
-        *steps, final = fitted_links(self.best_estimator_)
-        predictions = self.predict(X)
-        if scores_by_r2(final) and not params.keys() - {"sample_weight"}:
-            return r2_score(y, predictions, **params)
-        for step in steps:
-            X = step.transform(input_for(step, X))
-        final, asked = copy.copy(final), []
-
-        def predict(rows: Data) -> Array:
-            asked.append(rows)
-            return predictions
-
-        final.predict = predict
-        score = final.score(X, y, **params)
-        if not asked and self.support_.tolist() != [self.best_index_]:
-            warnings.warn(
-                f"{type(final).__name__}.score does not go through predict, so this is "
-                "the score of best_estimator_. Set scoring to score the aggregate.",
-                UserWarning,
-                stacklevel=4,
-            )
-        return score
 
     def _report(self) -> tuple[str, Params, dict[str, str], Params]:
         means = [key for key in self.cv_results_ if key.startswith("mean_test_")]
         columns = {"weight": "weight", **{key: key for key in means}}
         figures: Params = {"dual gap": self.dual_gap_}
         if hasattr(self, "best_index_"):
-            figures = {"best single candidate": str(self.best_index_), **figures}
+            best = f"{self.best_index_} ({describe(self.best_params_)})"
+            figures = {"best single candidate": best, **figures}
         return type(self).__name__, self.cv_results_, columns, figures
 
     def get_metadata_routing(self) -> MetadataRouter:

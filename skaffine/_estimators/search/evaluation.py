@@ -1,14 +1,13 @@
 """Fitting and scoring families on one split, and refitting on all the rows."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cache, partial
+from dataclasses import dataclass, field, replace
+from functools import cache
 from time import perf_counter
 
 import numpy as np
 from sklearn.utils.validation import has_fit_parameter
 
-from ..._candidates.candidate import Candidate
 from ..._candidates.chain import assemble
 from ..._candidates.data import input_for
 from ..._candidates.failures import Failure, attempt
@@ -100,15 +99,22 @@ def evaluate(
 
 
 def refit(
-    folds: Folds, families: Sequence[Family]
-) -> Iterator[tuple[int, Estimator, Sequence[str]]]:
+    folds: Folds, families: Sequence[Family], reraise: bool
+) -> Iterator[tuple[int, Estimator | Failure, Sequence[str]]]:
     """Yield each candidate's index, its fit to all the rows, and any notes."""
-    for family, stage in walk(folds.stage(None, families[0][0].template), families):
+    root = replace(folds.stage(None, families[0][0].template), reraise=reraise)
+    for family, stage in walk(root, families):
         for members, fit in _fit_finals(family, stage, to_keep=True):
-            assert isinstance(fit, _Fit)
             for position, candidate in enumerate(members):
-                notes = fit.smoother.notes if fit.smoother else ()
-                yield candidate.index, fit.estimator(position), notes
+                if isinstance(fit, Failure):
+                    yield candidate.index, fit, ()
+                else:
+                    whole = attempt(fit.estimator, position, reraise=reraise)
+                    yield (
+                        candidate.index,
+                        whole,
+                        fit.smoother.notes if fit.smoother else (),
+                    )
 
 
 def fast_members(family: Family, stage: Stage, to_keep: bool = False) -> Family:
@@ -181,11 +187,7 @@ def _residuals(fit: _Fit, X: Data, Y: Array) -> Read | Failure:
     predictions = fit.predict(X)
     if predictions.shape != (len(Y), len(fit.family), Y.shape[1]):
         raise ValueError("The predictions do not have the shape of y.")
-    return partial(_rows_of, Y[:, None] - predictions)
-
-
-def _rows_of(residuals: Array, rows: slice) -> Array:
-    return residuals[rows]
+    return (Y[:, None] - predictions).__getitem__
 
 
 class _Recomputed:
@@ -207,46 +209,3 @@ def _table(columns: Array, read: Read) -> Table:
     if isinstance(read, _Recomputed):
         return Table(columns, read.with_blanks, lazy=True)
     return Table(columns, Stored(read(slice(None))))
-
-
-def leave_one_out(
-    folds: Folds, splits: list[Split], family: Family, scoring: Scoring
-) -> list[Outcome] | None:
-    """Every split's outcome from one fit; None unless that equals the real refits."""
-    start, template = perf_counter(), family[0].template
-    tied = template.smoother is None or template.smoother._positional
-    picky = any(m.needs_estimator(template) for m in scoring.metrics.values())
-    if tied or picky or template.steps or folds.with_train or len(splits) < 3:
-        return None
-    stage = folds.stage(None, template)
-    weights = stage.weights(template.fit_params[-1])
-    if len(fast_members(family, stage)) < len(family) or not np.all(
-        weights is None or weights
-    ):
-        return None
-    try:
-        smoother = fit_smoother(family, stage, "leverages")
-        loo = smoother.in_sample(smoother._training[0], stage.Y, weights).loo
-    except (ValueError, np.linalg.LinAlgError):  # Unrelated types in numpy 1.24.
-        return None
-    if loo is None or not (smoother.exact_loo and np.isfinite(loo).all()):
-        return None
-    columns = np.array([candidate.index for candidate in family])
-    seconds = (perf_counter() - start) / (len(family) * len(splits))
-    outcomes = []
-    for number, split in enumerate(splits):
-        start, [side] = perf_counter(), folds.sides(split, template)
-        read = partial(_rows_of, loo[split.test])
-        estimator = partial(_fitted_on, folds, split, family)
-        scores = scoring.of_family(template, side, read, len(family), estimator)
-        spent = (perf_counter() - start) / len(family)
-        table = _table(columns, read)
-        outcomes.append(Outcome(number, columns, seconds, None, spent, [scores], table))
-    outcomes[0].notes = smoother.notes
-    return outcomes
-
-
-def _fitted_on(folds: Folds, split: Split, family: Family, position: int) -> Estimator:
-    candidate: Candidate = family[position]
-    final = fit_ordinarily(candidate, folds.stage(split, candidate.template))
-    return assemble(candidate.build(), [final])

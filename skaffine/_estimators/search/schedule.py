@@ -11,8 +11,9 @@ from ..._candidates.families import Family, batches, find_families, is_direct
 from ..._candidates.tasks import run
 from ..._risk.totals import Totals
 from ..._typing import Array, Estimator
-from .evaluation import Outcome, evaluate, leave_one_out, refit
+from .evaluation import Outcome, evaluate, refit
 from .folds import Folds, Split, SummedFolds, is_partition
+from .leave_one_out import leave_one_out
 from .scoring import BARE, SINGLE, Scoring
 
 
@@ -52,9 +53,10 @@ class Schedule:
             yield from run(evaluate, tasks, *pool)
 
     def refit(
-        self, candidates: Sequence[Candidate]
+        self, candidates: Sequence[Candidate], reraise: bool
     ) -> Iterator[tuple[int, Estimator, Sequence[str]]]:
-        here, away = self._divide(find_families(candidates), 1)
+        plans = self._divide(find_families(candidates), 1)
+        here, away = ([(*task, reraise) for task in plan] for plan in plans)
         return chain(run(refit, here, 1), run(refit, away, *self._pool))
 
     def _divide(
