@@ -37,6 +37,7 @@ class Design:
     times_v: Callable[[Array], Array]
     U: Array | None = None  # kept if it spans all but the intercept
     accurate: bool = True
+    far: bool = True  # whether some column's mean is large beside its spread
 
 
 def decompose(
@@ -63,7 +64,8 @@ def decompose(
         coordinates = U.T @ right
     singular[singular <= _rounding(V, norms, sums.x_mean, sums.total, n)] = 0.0
     means = sums.total, sums.x_mean, sums.y_mean
-    return Design(*means, singular, coordinates, partial(np.matmul, V))
+    far = bool((sums.total * sums.x_mean**2 > 100 * norms**2).any())
+    return Design(*means, singular, coordinates, partial(np.matmul, V), far=far)
 
 
 def _covers(values: Array, alpha: float, condition: float = _MAX_CONDITION) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import LinAlgError, lapack
+from scipy.linalg import LinAlgError, blas, lapack
 
 from .._typing import Array
 
@@ -51,64 +51,16 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
     return U, s, Vt.T
 
 
-class Tridiagonal:
-    """``K = Q T Q'``: a third of the cost of eigenvectors, and enough for solves."""
+def product(left: Array, right: Array) -> Array:
+    """``left @ right`` by scipy's BLAS.
 
-    def __init__(self, matrix: Array) -> None:
-        n = len(matrix)
-        work, info = lapack.dsytrd_lwork(n, lower=1)
-        _check("dsytrd_lwork", info)
-        packed, self._diagonal, self._off, self._tau, info = lapack.dsytrd(
-            matrix.T, lower=1, lwork=int(work), overwrite_a=1
-        )
-        _check("dsytrd", info)
-        # The reflectors are those of a QR factorisation that starts one row down.
-        # Offsetting the flat array gives that layout without a copy.
-        flat = packed.ravel(order="F")[1 : 1 + n * (n - 1)]
-        self._reflectors = flat.reshape((n, n - 1), order="F")
-
-    def eigenvalues(self) -> Array:
-        values, info = lapack.dsterf(self._diagonal, self._off)
-        _check("dsterf", info)
-        return values
-
-    def has_eigenvalue_in(self, low: float, high: float) -> bool:
-        """By two Sturm counts, in O(n)."""
-        found, *_, info = lapack.dstebz(
-            self._diagonal, self._off, 1, low, high, 0, 0, high - low, "E"
-        )
-        _check("dstebz", info)
-        return bool(found)
-
-    def norm(self) -> float:
-        """At least the largest eigenvalue in size, and at most three times it."""
-        return float(np.abs(self._diagonal).max() + 2 * np.abs(self._off).max())
-
-    def solve(self, shifts: Array, right: Array) -> Array:
-        """``(K + shift)^-1 right`` for each shift, in shape (n, n_shifts, n_right)."""
-        rotated = self._rotate(right, "T")
-        solutions = []
-        for shift in shifts:
-            *_, solution, info = lapack.dgtsv(
-                self._off, self._diagonal + shift, self._off, rotated
-            )
-            _check("dgtsv", info)
-            solutions.append(solution)
-        back = self._rotate(np.hstack(solutions), "N")
-        return back.reshape(len(right), len(shifts), -1)
-
-    def _rotate(self, right: Array, trans: str) -> Array:
-        # The offset view has one row too many, which meets a row of zeros here. That
-        # row lies above the diagonal of the packed matrix; it is cleared first.
-        self._reflectors[-1] = 0.0
-        padded = np.zeros(right.shape, order="F")
-        padded[:-1] = right[1:]
-        arguments = ("L", trans, self._reflectors, self._tau, padded)
-        _, work, info = lapack.dormqr(*arguments, lwork=-1)
-        _check("dormqr", info)
-        result, _, info = lapack.dormqr(*arguments, lwork=int(work[0]), overwrite_c=1)
-        _check("dormqr", info)
-        return np.vstack([right[:1], result[:-1]])
+    numpy's idle threads spin for a while after each product, and would slow the
+    LAPACK call that comes next.
+    """
+    (a, flip_a), (b, flip_b) = (
+        (m, 1) if m.flags.f_contiguous else (m.T, 0) for m in (right, left)
+    )
+    return blas.dgemm(1.0, a, b, trans_a=flip_a, trans_b=flip_b).T
 
 
 def cholesky(matrix: Array, shift: float, floor: float | Array) -> Array:
@@ -116,7 +68,7 @@ def cholesky(matrix: Array, shift: float, floor: float | Array) -> Array:
     shifted = matrix.copy().T
     shifted[np.diag_indices(len(matrix))] += shift
     factor, info = lapack.dpotrf(shifted, lower=1, clean=0, overwrite_a=1)
-    _check("dpotrf", info)
+    check_info("dpotrf", info)
     if (factor.diagonal() ** 2 <= floor).any():
         raise LinAlgError("The matrix is singular to working precision.")
     return factor
@@ -124,10 +76,10 @@ def cholesky(matrix: Array, shift: float, floor: float | Array) -> Array:
 
 def cholesky_solve(factor: Array, right: Array) -> Array:
     solution, info = lapack.dpotrs(factor, right, lower=1)
-    _check("dpotrs", info)
+    check_info("dpotrs", info)
     return solution
 
 
-def _check(routine: str, info: int) -> None:
+def check_info(routine: str, info: int) -> None:
     if info != 0:
         raise LinAlgError(f"LAPACK's {routine} failed with info={info}.")

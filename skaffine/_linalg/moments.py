@@ -106,9 +106,9 @@ def centred(X: Data, mean: Array) -> tuple[Data, Array]:
     return X, mean - taken
 
 
-def centred_product(X: Data, mean: Array, right: Array) -> Array:
-    """``(X - mean) @ right``."""
-    X, left = centred(X, mean)
+def centred_product(X: Data, mean: Array, right: Array, far: bool) -> Array:
+    """``(X - mean) @ right``. X is centred first only if it is ``far`` from zero."""
+    X, left = centred(X, mean) if far else (X, mean)
     product = X @ right
     if left.any():
         product -= left @ right
@@ -121,6 +121,8 @@ def _of_block(X: Data, Y: Array, weights: Array | None, centre: bool) -> Moments
     total = float(w.sum())
     x_mean, y_mean = np.zeros(X.shape[1]), np.zeros(Y.shape[1])
     x_left, y_left = x_mean, y_mean
+    if centre and weights is None and (found := _if_near_origin(X, Y, w)):
+        return found
     if centre:
         # A second pass takes out the rounding of the first, so that a constant
         # column centres to zero.
@@ -135,3 +137,20 @@ def _of_block(X: Data, Y: Array, weights: Array | None, centre: bool) -> Moments
     xx -= total * x_left[:, None] * x_left
     xy = X.T @ Y - total * x_left[:, None] * y_left
     return Moments(total, x_mean, y_mean, xx, xy)
+
+
+def _if_near_origin(X: Data, Y: Array, ones: Array) -> Moments | None:
+    """The moments without a centred copy, if the means cancel under one digit."""
+    if sparse.issparse(X):
+        return None
+    sample = X[:: max(1, len(X) // 32)]
+    if not (sample.mean(axis=0) ** 2 <= 0.7 * np.mean(sample**2, axis=0)).all():
+        return None
+    n, x_mean, y_mean = len(X), weighted_mean(X, ones), Y.mean(axis=0)
+    xx, Y = X.T @ X, Y - y_mean
+    if not (n * x_mean**2 <= 0.8 * xx.diagonal()).all():
+        return None
+    xx -= n * x_mean[:, None] * x_mean
+    y_left = Y.mean(axis=0)
+    xy = X.T @ Y - n * x_mean[:, None] * y_left
+    return Moments(float(n), x_mean, y_mean + y_left, xx, xy)

@@ -7,15 +7,18 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from .._typing import Array
-from .lapack import EPS, Tridiagonal, cholesky, cholesky_solve, eigh, svd
+from .lapack import EPS, cholesky, cholesky_solve, eigh, svd
 from .memory import require_memory
 from .reflection import Reflection
-from .spectral import expand, reciprocal
+from .spectral import expand, leave_one_out, reciprocal
+from .tridiagonal import Tridiagonal
 
 # One tridiagonal reduction costs about this many Cholesky factorisations.
 _CHOLESKY_UP_TO = 3
 # Below this size eigenvectors cost next to nothing.
 _SMALL = 32
+# Past this many shifts, leverages come faster from eigenvectors.
+_MANY_SHIFTS = 100
 # A route is good enough if its worst case, seldom reached, leaves this error.
 _ACCURACY = 1e-7
 # A diagonal that varies by more than this makes a factor worth its cost.
@@ -28,8 +31,8 @@ class ShiftedSolves:
     ``build`` returns a new K at each call; it is called again only if a cheap route
     fails. With ``constant``, the solves are orthogonal to that direction. With
     ``definite``, a ``K + shift`` that is not positive definite is an error.
-    ``values`` are K's eigenvalues, unless ``need`` is "predictions"; ``basis`` its
-    eigenvectors, if ``need`` is "leverages" or some ``K + shift`` is singular.
+    ``need`` says what else will be asked. ``basis`` holds K's eigenvectors if no
+    cheaper route was sound, or after :meth:`require_basis`.
     """
 
     def __init__(
@@ -44,11 +47,44 @@ class ShiftedSolves:
         self.shifts, self._definite, self._regular_from = shifts, definite, np.inf
         self._reflection = None if constant is None else Reflection(constant)
         self._spare = self._removed = 0.0
-        if need != "leverages" and len(right) > _SMALL:
+        self._problem, self._diagonals = (build, right), np.empty(0)
+        self.has_basis = False
+        many = need == "leverages" and len(shifts) > _MANY_SHIFTS
+        if len(right) > _SMALL and not many:
             with suppress(LinAlgError):
-                self._without_vectors(self._matrix(build), right, need == "traces")
+                self._without_vectors(self._matrix(build), right, need)
                 return
-        self._with_vectors(build, right)
+        self.require_basis()
+
+    def require_basis(self) -> None:
+        if not self.has_basis:
+            self._with_vectors(*self._problem)
+            self.has_basis, self._diagonals = True, np.empty(0)
+
+    def traces(self) -> Array:
+        """The trace of each ``K (K + shift)^+``."""
+        if self._diagonals.size:
+            slack = self.shifts * self._diagonals.sum(axis=0)
+            return len(self._diagonals) - bool(self._reflection) - slack
+        return self.values @ self.inverses()
+
+    def norms(self) -> Array:
+        """The norm of each ``K (K + shift)^+``, or one if that is more."""
+        if self._diagonals.size:
+            return np.ones(len(self.shifts))
+        return np.abs(self.values[:, None] * self.inverses()).max(axis=0, initial=1.0)
+
+    def leave_one_out(self) -> tuple[Array, Array, Array]:
+        """Residuals, ``1 - leverage`` and leave-one-out residuals."""
+        if self._diagonals.size:
+            loo = self.solutions * reciprocal(self._diagonals)[:, :, None]
+            return (
+                self.shifts[:, None] * self.solutions,
+                self.shifts * self._diagonals,
+                loo,
+            )
+        self.require_basis()
+        return leave_one_out(self.basis, self.inverses(), self.shifts, self.coordinates)
 
     def inverses(self) -> Array:
         """``1 / (eigenvalue + shift)``; zero where that sum is only rounding."""
@@ -56,10 +92,6 @@ class ShiftedSolves:
         floor = self._floor(np.abs(self.values).max(initial=0.0), len(sums))
         floors = np.where(self.shifts >= self._regular_from, 0.0, floor)
         return reciprocal(sums, np.abs(sums) > floors)
-
-    def gains(self) -> Array:
-        """The eigenvalues of ``K (K + shift)^+``, one column for each shift."""
-        return self.values[:, None] * self.inverses()
 
     def _floor(self, norm: float, n: int) -> float:
         return max(8, n**0.5) * EPS * max(norm, self._removed)
@@ -96,14 +128,15 @@ class ShiftedSolves:
             return cholesky(matrix, shift, share * self._sizes)
         return cholesky(matrix, shift, 1e3 * self._floor(self._sizes.sum(), n))
 
-    def _without_vectors(self, matrix: Array, right: Array, traces: bool) -> None:
+    def _without_vectors(self, matrix: Array, right: Array, need: str) -> None:
         n, delicate = len(matrix), self._delicate()
-        if traces and delicate.any():
+        more, traces = need != "predictions", need == "traces"
+        if more and delicate.any():
             raise LinAlgError("These traces need more than a tridiagonal form.")
         if self._reflection:
             right = self._reflection.apply(right.copy())
             right[0] = 0.0
-        direct = delicate | (not traces and np.sum(~delicate) <= _CHOLESKY_UP_TO)
+        direct = delicate | (not more and np.sum(~delicate) <= _CHOLESKY_UP_TO)
         solutions = np.empty((n, len(self.shifts), right.shape[1]))
         for j in np.flatnonzero(direct):
             factor = self._factor(matrix, self.shifts[j], delicate[j])
@@ -115,6 +148,8 @@ class ShiftedSolves:
             solutions[:, ~direct] = reduced.solve(self.shifts[~direct], right)
             if traces:
                 self.values = reduced.eigenvalues()
+            elif more:
+                self._diagonals = self._inverse_diagonals(reduced)
         if self._reflection:
             flat = self._reflection.apply(solutions.reshape(n, -1))
             solutions = flat.reshape(solutions.shape)
@@ -122,6 +157,19 @@ class ShiftedSolves:
                 spare = np.abs(self.values - self._spare).argmin()
                 self.values = np.delete(self.values, spare)
         self.solutions = solutions
+
+    def _inverse_diagonals(self, reduced: Tridiagonal) -> Array:
+        n = len(self._sizes)
+        floor = self._floor(reduced.norm(), n) or EPS
+        indefinite = reduced.has_eigenvalue_in(-2 * reduced.norm() - 1, -floor)
+        if indefinite or self.shifts.min() <= 1e3 * floor:
+            raise LinAlgError("These leverages need eigenvectors.")
+        first, rest = np.zeros(n), reduced.take_basis()
+        if self._reflection:
+            self._reflection.apply(rest)
+        else:
+            first[0] = 1.0
+        return reduced.inverse_diagonals(first, rest, self.shifts)
 
     def _require_regular(self, reduced: Tridiagonal, shifts: Array) -> None:
         floor = self._floor(reduced.norm(), len(self._sizes)) or EPS

@@ -19,7 +19,8 @@ class Table(NamedTuple):
 
     columns: Array
     read: Callable[[slice], Any]
-    lazy: bool = False
+    # If the residuals are computed when read: the width of the X that they come from.
+    width: int = 0
 
 
 class Stored:
@@ -70,8 +71,11 @@ class Totals:
     ) -> None:
         """Take in some rows. ``variances``, by row and target, fill ``charge``."""
         M, T = self.rss.shape
-        blockwise = self._gram is not None or any(table.lazy for table in tables)
-        for rows in row_blocks(n_rows, M * T) if blockwise else [slice(0, n_rows)]:
+        width = max((table.width for table in tables), default=0)
+        blockwise = self._gram is not None or width
+        for rows in (
+            row_blocks(n_rows, max(M * T, width)) if blockwise else [slice(0, n_rows)]
+        ):
             root = None if weights is None else np.sqrt(weights[rows])[:, None, None]
             parts = [self._take(table, rows, root, variances) for table in tables]
             if len(tables) == 1 and np.array_equal(tables[0].columns, np.arange(M)):

@@ -189,6 +189,10 @@ class Smoother(ABC):
         nothing of it. It is charged its distance from the mean of y.
         """
         slack = 1 - leverages
+        if slack.min() >= MIN_SLACK:
+            room = slack[:, :, None] if Y.shape[1] == 1 else None
+            loo = np.divide(residuals, slack[:, :, None], out=room)
+            return InSample(residuals, leverages, loo)
         lost = np.abs(slack) < MIN_SLACK
         slack[lost] = 1.0
         loo = residuals / slack[:, :, None]

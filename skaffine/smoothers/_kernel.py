@@ -11,9 +11,10 @@ from sklearn.metrics.pairwise import kernel_metrics, pairwise_kernels
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
+from .._linalg.lapack import product
 from .._linalg.memory import require_memory, row_blocks
 from .._linalg.shifted import ShiftedSolves
-from .._linalg.spectral import leave_one_out, reciprocal
+from .._linalg.spectral import reciprocal
 from .._typing import Array, Data, Estimator, Params
 from .._validation import is_nonnegative, is_real, none_or, one_of
 from ._base import InSample, Smoother
@@ -21,16 +22,44 @@ from ._registry import register_smoother
 
 # A target whose mean is this many spreads from zero needs an intercept.
 _FAR_FROM_ZERO = 10.0
+_CACHED_NUMBERS = 2**16
 
 
 def kernel_matrix(setting: Params, X: Data, other: Data = None) -> Array:
     """The kernel between rows, with the meaning that KernelRidge gives its setting."""
+    if (
+        setting["kernel"] == "rbf"
+        and _is_plain(X)
+        and (other is None or _is_plain(other))
+    ):
+        return _rbf(X, X if other is None else other, setting["gamma"])
     if callable(setting["kernel"]):
         params = setting["kernel_params"] or {}
     else:
         params = {name: setting[name] for name in ("gamma", "degree", "coef0")}
     K = pairwise_kernels(X, other, setting["kernel"], filter_params=True, **params)
     return K.toarray() if sparse.issparse(K) else K
+
+
+def _is_plain(X: Data) -> bool:
+    return isinstance(X, np.ndarray) and X.dtype == np.float64
+
+
+def _rbf(X: Array, other: Array, gamma: float | None) -> Array:
+    """The usual kernel from one product, in a third of the time and with no copy."""
+    gamma = 1 / X.shape[1] if gamma is None else gamma
+    squares, others = (np.einsum("ij,ij->i", rows, rows) for rows in (X, other))
+    left = np.column_stack([2 * X, -squares, -np.ones(len(X))])
+    K = product(left, np.column_stack([other, np.ones(len(other)), others]).T)
+    if X is other:
+        np.fill_diagonal(K, 0.0)
+    step = max(1, _CACHED_NUMBERS // len(other))
+    for start in range(0, len(K), step):
+        block = K[start : start + step]
+        np.minimum(block, 0.0, out=block)
+        block *= gamma
+        np.exp(block, out=block)
+    return K
 
 
 def kernel_product(setting: Params, X: Data, X_fit: Data, dual: Array) -> Array:
@@ -137,32 +166,28 @@ class KernelSmoother(Smoother):
         # distance from a row to itself is zero.
         cut = (X[rows] for rows in row_blocks(X.shape[0], len(flat)))
         blocks = [X] if X is self._X else cut
-        products = np.concatenate([self._kernel(block) @ flat for block in blocks])
+        products = np.concatenate(
+            [product(self._kernel(block), flat) for block in blocks]
+        )
         return products.reshape(-1, *self._dual.shape[1:]) + self._intercepts
 
     def traces(self) -> Array:
-        return self._has_intercept + self._solves.gains().sum(axis=0)
-
-    def _left_out(self) -> tuple[Array, Array, Array]:
-        solves = self._solves
-        return leave_one_out(
-            solves.basis, solves.inverses(), solves.shifts, solves.coordinates
-        )
+        return self._has_intercept + self._solves.traces()
 
     def leverages(self) -> Array:
-        return 1 - self._left_out()[1]
+        return 1 - self._solves.leave_one_out()[1]
 
     def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
-        unscale = reciprocal(self._root)[:, None, None]
-        if not hasattr(self._solves, "basis"):
-            shifts = self._solves.shifts[:, None]
-            return InSample(shifts * self._solves.solutions * unscale)
-        residuals, slack, loo = self._left_out()
-        self.exact_loo = bool(self._solves.inverses().all())
+        solves, unscale = self._solves, reciprocal(self._root)[:, None, None]
+        if self.need != "leverages" and not solves.has_basis:
+            return InSample(solves.shifts[:, None] * solves.solutions * unscale)
+        residuals, slack, loo = solves.leave_one_out()
+        self.exact_loo = not solves.has_basis or bool(solves.inverses().all())
         return InSample(residuals * unscale, 1 - slack, loo * unscale)
 
     def _factors(self, X_new: Data) -> tuple[Array, Array, Array]:
         """The parts of ``A = left diag(inverses) right' + row``."""
+        self._solves.require_basis()
         right = self._root[:, None] * self._solves.basis
         K = self._kernel(self._validated(X_new))
         row = self._has_intercept * self._root**2 / (self._root @ self._root)
@@ -180,7 +205,7 @@ class KernelSmoother(Smoother):
         return (left * right) @ self._solves.inverses() + row[:, None]
 
     def norm_bounds(self) -> Array:
-        return np.abs(self._solves.gains()).max(axis=0, initial=1.0)
+        return self._solves.norms()
 
     def fitted_attributes(self, index: int, flat: bool) -> Params | None:
         dual = self._dual[:, index, 0] if flat else self._dual[:, index]
@@ -200,10 +225,8 @@ class KernelSmoother(Smoother):
         products = kernel_product(first.get_params(False), X, first.X_fit_, dual)
         shape = (-1, *first.dual_coef_.shape[1:])
         return [
-            product.reshape(shape) + getattr(estimator, "intercept_", 0.0)
-            for estimator, product in zip(
-                estimators, np.hsplit(products, len(estimators))
-            )
+            part.reshape(shape) + getattr(estimator, "intercept_", 0.0)
+            for estimator, part in zip(estimators, np.hsplit(products, len(estimators)))
         ]
 
 

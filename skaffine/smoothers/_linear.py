@@ -85,6 +85,7 @@ class RidgeSmoother(Smoother):
         scaled = (s * self._inverses)[:, :, None] * design.coordinates[:, None]
         flat = scaled.reshape(len(s), len(self.settings) * Y.shape[1])
         self._coef = design.times_v(flat).reshape(X.shape[1], len(self.settings), -1)
+        self._far = design.far
         self._means = design.x_mean, design.y_mean
         if not design.accurate:
             self.notes.append(
@@ -108,7 +109,7 @@ class RidgeSmoother(Smoother):
     @np.errstate(invalid="ignore")
     def _centred_predictions(self, X: Data) -> Array:
         flat = self._coef.reshape(len(self._coef), -1)
-        return centred_product(X, self._means[0], flat).reshape(
+        return centred_product(X, self._means[0], flat, self._far).reshape(
             -1, *self._coef.shape[1:]
         )
 
@@ -168,7 +169,7 @@ class RidgeSmoother(Smoother):
 
     def _scores(self, X: Data) -> Array:
         """Rows in the basis of right singular vectors."""
-        return centred_product(Rows.of(X).read(), self._means[0], self._V)
+        return centred_product(Rows.of(X).read(), self._means[0], self._V, self._far)
 
     def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
         X, w = self._training

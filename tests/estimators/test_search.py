@@ -139,7 +139,7 @@ def test_predict_computes_each_step_and_kernel_once(monkeypatch, n_jobs):
     assert search.support_[1] == 1
     assert search.support_[-1] > 1
     calls = count_calls(
-        monkeypatch, (StandardScaler, "transform"), (_kernel, "pairwise_kernels")
+        monkeypatch, (StandardScaler, "transform"), (_kernel, "kernel_matrix")
     )
     predictions = search.predict(X)
     assert calls == {StandardScaler: 1, _kernel: 1}

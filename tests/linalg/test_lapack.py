@@ -65,6 +65,7 @@ def gram(n=40):
         ("dstebz", "predictions", 5),
         ("dgtsv", "predictions", 5),
         ("dormqr", "predictions", 5),
+        ("dorgqr", "leverages", 5),
         ("dpotrf", "predictions", 2),
         ("dpotrs", "predictions", 2),
     ],
@@ -78,7 +79,7 @@ def test_shifted_solves(fail_with_info, routine, need, n_shifts, info):
     expected = np.stack([np.linalg.solve(each, right) for each in shifted], axis=1)
     assert_allclose(solves.solutions, expected, atol=1e-13)
     traces = [np.linalg.solve(each, K).trace() for each in shifted]
-    assert_allclose(solves.gains().sum(axis=0), traces)
+    assert_allclose(solves.traces(), traces)
 
 
 def test_eigh_starts_again_from_a_fresh_matrix(monkeypatch):

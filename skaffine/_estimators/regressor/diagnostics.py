@@ -65,10 +65,10 @@ def _next_fall(alphas: list[float], values: list[float]) -> float:
 
 def warn_of_repeats(X: Data, Y: Array) -> None:
     """Warn if many rows are exact copies, rather than fresh draws at the same X."""
-    by_y = _codes(Y @ np.random.default_rng(0).normal(size=Y.shape[1]))
-    if _repeats(by_y) < max(2, _MANY_REPEATS * len(Y)):
+    keys = (Y * np.random.default_rng(0).normal(size=Y.shape[1])).sum(axis=1)
+    if _repeats(keys) < max(2, _MANY_REPEATS * len(Y)):
         return
-    by_x = _codes(_row_keys(X))
+    by_x, by_y = _codes(_row_keys(X)), _codes(keys)
     copies = _repeats(by_x * len(Y) + by_y[: len(by_x)])
     if copies >= max(2, _MANY_REPEATS * len(by_x), 0.8 * _repeats(by_x)):
         warnings.warn(
@@ -100,5 +100,5 @@ def _codes(keys: Array) -> Array:
     return np.unique(keys, return_inverse=True)[1]
 
 
-def _repeats(codes: Array) -> int:
-    return len(codes) - len(np.unique(codes))
+def _repeats(keys: Array) -> int:
+    return int(np.count_nonzero(np.diff(np.sort(keys)) == 0))

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
-from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -89,7 +88,7 @@ def _reduce(fit: AffineFit, all_norms: bool) -> Fitted:
     stage = replace(fit.stage, others=())
     if fit.smoother.fitted_attributes(0, stage.flat) is not None:
         stage = stage.without_rows()
-    if table.lazy:
+    if table.width:
         fit.smoother._training = None, None
     else:
         fit.smoother.release()
@@ -103,22 +102,13 @@ def _table(fit: AffineFit) -> Table:
     Y = fit.stage.Y
     read = partial(_read, fit.smoother, fit.X.take(slice(None)), Y, fit.weights)
     if fit.stage.is_cheaper_to_keep_than(3 * len(columns) * Y.shape[1]):
-        return Table(columns, read, lazy=True)
-    return Table(columns, Stored(*read(slice(None))))
+        return Table(columns, read, fit.X.shape[1])
+    blocks = [read(rows) for rows in row_blocks(*fit.X.shape)]
+    arrays = (None if p[0] is None else np.concatenate(p) for p in zip(*blocks))
+    return Table(columns, Stored(*arrays))
 
 
 def _read(
     smoother: Smoother, X: Rows, Y: Array, weights: Array | None, rows: slice
 ) -> InSample:
-    """Some rows, in blocks that suit the width of X."""
-    X, Y, weights = X.take(rows), Y[rows], part_of(weights, rows)
-    parts = [
-        smoother.in_sample(X.take(block), Y[block], part_of(weights, block))
-        for block in row_blocks(*X.shape)
-    ]
-    if len(parts) == 1:
-        return parts[0]
-    joined: list[Any] = [
-        None if p[0] is None else np.concatenate(p) for p in zip(*parts)
-    ]
-    return InSample(*joined)
+    return smoother.in_sample(X.take(rows), Y[rows], part_of(weights, rows))

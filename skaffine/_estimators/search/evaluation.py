@@ -193,6 +193,7 @@ def _residuals(fit: _Fit, X: Data, Y: Array) -> Read | Failure:
 class _Recomputed:
     def __init__(self, smoother: Smoother, X: Rows, Y: Array) -> None:
         self._smoother, self._X, self._Y = smoother, X, Y
+        self.width = X.shape[1]
 
     def __call__(self, rows: slice) -> Array:
         X, Y = self._X.take(rows), self._Y[rows]
@@ -207,5 +208,5 @@ class _Recomputed:
 
 def _table(columns: Array, read: Read) -> Table:
     if isinstance(read, _Recomputed):
-        return Table(columns, read.with_blanks, lazy=True)
+        return Table(columns, read.with_blanks, read.width)
     return Table(columns, Stored(read(slice(None))))

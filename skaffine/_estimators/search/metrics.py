@@ -42,7 +42,8 @@ def family_scores(
             terms["shifted"] = residuals - centre
             terms["shifted square"] = terms["shifted"] ** 2
         for key, term in terms.items():
-            mean = (w[rows] @ term.reshape(len(term), -1)).reshape(term.shape[1:])
+            mean = np.einsum("i,ij->j", w[rows], term.reshape(len(term), -1))
+            mean = mean.reshape(term.shape[1:])
             means[key] = means.get(key, 0.0) + mean
     return {name: _by_target(name, means, Y, weights).mean(axis=1) for name in names}
 
