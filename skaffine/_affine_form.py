@@ -30,13 +30,8 @@ class AffineForm:
     @cached_property
     def offset(self) -> Array:
         """b, of shape (n_samples,), or (n_samples, n_targets) if y had two axes."""
-        stage = self._fit.stage
-        values = self._fit.fitted_values()
-        offset = values - self.operator @ stage.Y
-        size = np.abs(values).max() + np.abs(stage.Y).max()
-        if np.abs(offset).max() <= 1e-9 * size:
-            offset = np.zeros_like(offset)
-        return offset[:, 0] if stage.flat else offset
+        offset = self._fit.offset()
+        return offset[:, 0] if self._fit.stage.flat else offset
 
     @cached_property
     def trace(self) -> float:

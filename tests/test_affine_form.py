@@ -160,3 +160,9 @@ def test_intercept_kernel_ridge_is_ridge_for_the_linear_kernel():
     X, y, w = draw()
     ours = InterceptKernelRidge(0.4).fit(X, y + 50, w).predict(X + 1)
     assert_allclose(ours, Ridge(0.4).fit(X, y + 50, w).predict(X + 1))
+
+
+def test_a_small_offset_survives_a_large_target():
+    X, y, _ = draw()
+    constant = DummyRegressor(strategy="constant", constant=1e-10)
+    assert_allclose(affine_form(constant, X, y + 1e9).offset, 1e-10)

@@ -1,6 +1,6 @@
 """
-Swap GridSearchCV for QAggregatedSearchCV
-=========================================
+The one-word swap
+=================
 
 The two searches take the same arguments and report the same scores. One predicts with
 the best candidate, the other with a weighted mean of a few good ones.

@@ -1,5 +1,6 @@
 """Fitting candidates as affine maps of y, and refusing those that are not."""
 
+import inspect
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +13,6 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.linear_model import RidgeCV
 from sklearn.utils.metadata_routing import get_routing_for_object
-from sklearn.utils.validation import has_fit_parameter
 
 from .._linalg.norms import operator_norm
 from .._linalg.rows import loaded
@@ -20,7 +20,7 @@ from .._typing import Array, Data, Estimator, Params
 from ..exceptions import NotAffineError
 from ..smoothers._base import InSample, Need, Smoother
 from ..smoothers._gaussian_process import SELF_TUNING
-from .candidate import Candidate, distinct_templates
+from .candidate import Candidate, Template, distinct_templates, is_pairwise
 from .chain import routing_enabled
 from .data import is_stock
 from .failures import Failure, attempt
@@ -46,6 +46,15 @@ def refusal(candidate: Candidate, reason: str, culprit: Estimator) -> NotAffineE
     return NotAffineError(
         f"The {candidate} cannot be used as an affine estimator A y + b: {reason}. "
         f"{_ADVICE.get(type(culprit), '')}{_WAY_OUT}"
+    )
+
+
+def needs_all_rows(template: Template) -> bool:
+    """Whether a candidate is tied to the rows as given, those of weight zero too."""
+    positional = template.smoother and template.smoother._positional
+    frozen = isinstance(template.final, FrozenEstimator)
+    return bool(
+        positional or frozen or template.pairwise or is_pairwise(template.final)
     )
 
 
@@ -89,7 +98,14 @@ def _is_known_not_affine(final: Estimator) -> bool:
 
 
 def _takes_weights(final: Estimator) -> bool:
-    return any(has_fit_parameter(final, n) for n in ("sample_weight", "fit_params"))
+    if routing_enabled():
+        requests = getattr(
+            getattr(get_routing_for_object(final), "fit", None), "requests", {}
+        )
+        if requests.get("sample_weight") is False:
+            return False
+    parameters = inspect.signature(final.fit).parameters.values()
+    return any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters)
 
 
 def _requests_weights(step: Estimator) -> bool:
@@ -164,11 +180,9 @@ class AffineFit:
         residuals = Y[:, None] - smoother.predict(self._again)
         return smoother._with_loo(residuals, self.leverages(), Y, self.weights)
 
-    def fitted_values(self) -> Array:
-        """Those of the first candidate."""
-        return self.smoother.predict(self.X if self._again is None else self._again)[
-            :, 0
-        ]
+    def offset(self) -> Array:
+        """That of the first candidate."""
+        return self.smoother._offset_at(self.X if self._again is None else self._again)
 
     def leverages(self) -> Array:
         if self._again is None:

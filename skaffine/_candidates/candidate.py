@@ -14,13 +14,14 @@ from sklearn.utils import get_tags
 from .._typing import Estimator, Key, Params
 from ..smoothers._registry import SMOOTHERS
 from .chain import Link, links
+from .data import fresh, is_stock
 from .fingerprint import fingerprint
 
 
 class Template:
     """An estimator that stands for the candidates along a smoother's path.
 
-    It may be the user's own object, so it is only ever read or cloned.
+    It may be the user's own object, so it is only ever read or copied.
     """
 
     def __init__(self, estimator: Estimator) -> None:
@@ -32,7 +33,6 @@ class Template:
         *self.steps, (self.path, self.final) = chain
         self.fit_params: list[Params] = [{} for _ in chain]
         self.smoother = SMOOTHERS.get(type(self.final))
-        self.is_whole = self.final is self.estimator
         self.setting = self.final.get_params(deep=False) if self.smoother else {}
 
     def receive(self, shares: list[Params] | None, params: Params) -> None:
@@ -71,13 +71,14 @@ class Candidate(NamedTuple):
 
     def final(self) -> Estimator:
         """A fresh, unfitted copy of the final regressor."""
-        final = clone(self.template.final)
+        final = fresh(self.template.final)
         return final.set_params(**self.overrides) if self.overrides else final
 
     def build(self) -> Estimator:
         """A fresh, unfitted copy of the whole estimator."""
         moved = {self.template.path + name: v for name, v in self.overrides.items()}
-        return _configured(self.template.estimator, moved)
+        whole = fresh(self.template.estimator)
+        return whole.set_params(**moved) if moved else whole
 
     def __str__(self) -> str:
         if self.name is not None:
@@ -111,7 +112,7 @@ def from_grid(estimator: Estimator, param_grid: Any) -> list[Candidate]:
 def from_list(named: Iterable[tuple[str | None, Estimator]]) -> list[Candidate]:
     """One candidate for each estimator. Its ``params`` are those that set it apart."""
     names, estimators = zip(*named)
-    templates = [Template(estimator) for estimator in estimators]
+    templates = [Template(e if is_stock(e) else clone(e)) for e in estimators]
     return [
         Candidate(index, name, params, template, {})
         for index, (name, params, template) in enumerate(
@@ -158,8 +159,8 @@ def _grid_points(param_grid: Any) -> list[Params]:
 
 
 def _configured(estimator: Estimator, params: Params) -> Estimator:
-    fresh = clone(estimator)
-    return fresh.set_params(**clone(params, safe=False)) if params else fresh
+    copy = clone(estimator)
+    return copy.set_params(**clone(params, safe=False)) if params else copy
 
 
 def _is_number(value: Any) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import _safe_indexing
@@ -81,12 +82,25 @@ def input_for(estimator: Estimator, X: Data) -> Data:
     return X if is_stock(estimator) else copy.deepcopy(X)
 
 
+def fresh(estimator: Estimator) -> Estimator:
+    """An unfitted copy of a template, or of a part of one.
+
+    Other people's estimators may not survive a clone after ``set_params``, which
+    GridSearchCV never asks of them. Templates hold those unfitted, to be copied.
+    """
+    if isinstance(estimator, FrozenEstimator) or is_stock(estimator):
+        return clone(estimator)
+    return copy.deepcopy(estimator)
+
+
 def is_stock(value: Any) -> bool:
     """Whether this runs only scikit-learn's code or ours, and never works in place."""
     if isinstance(value, list | tuple):
         return all(map(is_stock, value))
-    if isinstance(value, type) or not hasattr(value, "get_params"):
+    if isinstance(value, type):
         return True
+    if not hasattr(value, "get_params"):
+        return not (hasattr(type(value), "fit") or hasattr(type(value), "transform"))
     if isinstance(value, FrozenEstimator):
         return is_stock(value.estimator)
     if not type(value).__module__.startswith(("sklearn.", "skaffine.")):

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
-import numpy as np
-
 from .._linalg.rows import Rows, describe_columns
 from .._typing import Estimator, Key
 from ..smoothers._base import Need, Smoother
@@ -163,8 +161,7 @@ def fit_ordinarily(candidate: Candidate, stage: Stage) -> Estimator:
     """One candidate's final regressor, fitted by its own ``fit``."""
     final = candidate.final()
     params = stage.select(candidate.template.fit_params[-1])
-    y = stage.y.copy() if isinstance(stage.y, np.ndarray) else stage.y
-    final.fit(input_for(final, stage.loaded), y, **params)
+    final.fit(input_for(final, stage.loaded), input_for(final, stage.y), **params)
     return final
 
 

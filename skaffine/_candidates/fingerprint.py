@@ -1,7 +1,9 @@
 """Keys that are equal only when two settings are."""
 
+import inspect
 from typing import Any
 
+import joblib
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
@@ -29,22 +31,28 @@ def fingerprint(value: Any) -> Key:
         return type(value), *map(fingerprint, value)
     if isinstance(value, dict):
         return dict, *((key, fingerprint(item)) for key, item in value.items())
-    if isinstance(value, np.ndarray) and value.size <= 1000:
-        return value.dtype.str, value.shape, fingerprint(value.tolist())
-    if _is_plain_estimator(value):
-        # clone also carries the settings of set_output and set_fit_request.
-        carried = {
-            name: repr(setting)
-            for name, setting in vars(value).items()
-            if name.endswith(("_output_config", "_metadata_request"))
-        }
-        return type(value), fingerprint(value.get_params(deep=False)), repr(carried)
-    return _Identity(value)
+    if isinstance(value, type | FrozenEstimator) or inspect.isfunction(value):
+        return _Identity(value)
+    if not hasattr(value, "get_params"):
+        return state_of(value)
+    if not type(value).__module__.startswith(("sklearn.", "skaffine.")):
+        # Its get_params may not tell all.
+        params = value.get_params(deep=False)
+        own = getattr(value, "__dict__", {})
+        hidden = {name: item for name, item in own.items() if name not in params}
+        return type(value), fingerprint(params), state_of(hidden) if hidden else None
+    # clone also carries the settings of set_output and set_fit_request.
+    carried = {
+        name: repr(setting)
+        for name, setting in vars(value).items()
+        if name.endswith(("_output_config", "_metadata_request"))
+    }
+    return type(value), fingerprint(value.get_params(deep=False)), repr(carried)
 
 
-def _is_plain_estimator(value: Any) -> bool:
-    """Whether a clone of this estimator is set by its parameters alone."""
-    if isinstance(value, type | FrozenEstimator) or not hasattr(value, "get_params"):
-        return False
-    cloning = getattr(type(value), "__sklearn_clone__", None)
-    return cloning is None or cloning.__module__.startswith("sklearn.")
+def state_of(value: Any) -> Key:
+    """A key for all that an object holds."""
+    try:
+        return joblib.hash(value)
+    except Exception:  # Any __reduce__ may raise anything.
+        return _Identity(value)

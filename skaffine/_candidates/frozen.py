@@ -15,6 +15,7 @@ from ..smoothers._base import InSample, Need, Smoother
 from ..smoothers._registry import SMOOTHERS, why_declined
 from .chain import fitted_links
 from .data import input_for
+from .evidence import evidence_of_fit
 from .stage import fit_transform
 
 SEEN = (
@@ -45,7 +46,7 @@ class FrozenSmoother(Smoother):
                 final, features, Y, tried, self._values[:, 0]
             )
         if self._known is None:
-            evidence = _evidence(final, features, Y, self._values[:, 0])
+            evidence = evidence_of_fit(final, features, Y, self._values[:, 0])
         else:
             evidence = "it has a step that read y" if _reads_y(steps, X) else None
         if evidence:
@@ -60,22 +61,36 @@ class FrozenSmoother(Smoother):
         return known.leverages() if known else np.zeros((len(self._values), 1))
 
     def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
-        if known := self._known:
-            own_X, own_weights = known._training
-            return known.in_sample(own_X, Y, own_weights)
         residuals = Y[:, None] - self._values
-        return InSample(residuals, self.leverages(), residuals)
+        if not (known := self._known):
+            return InSample(residuals, self.leverages(), residuals)
+        own_X, own_weights = known._training
+        refit, leverages, loo = known.in_sample(own_X, Y, own_weights)
+        # The residuals are always the frozen model's own, not the refit's.
+        return InSample(residuals, leverages, loo + (residuals - refit))
+
+    def _offset_at(self, X_new: Data) -> Array:
+        known = self._known
+        return known._offset_at(known._training[0]) if known else self._values[:, 0]
 
     def operator(self, index: int) -> LinearOperator:
         if self._known:
             return self._known.operator(0)
         return aslinearoperator(sparse.csr_matrix((len(self._values),) * 2))
 
+    def _in_own_metric(self) -> bool:
+        """Whether the model was fitted with the weights that now weigh its errors."""
+        return self._known is not None and self._known._training[1] is self._training[1]
+
     def norm_bounds(self) -> Array:
-        return self._known.norm_bounds() if self._known else np.zeros(1)
+        if self._known and self._in_own_metric():
+            return self._known.norm_bounds()
+        return super().norm_bounds() if self._known else np.zeros(1)
 
     def projectors(self) -> Array:
-        return self._known.projectors() if self._known else np.ones(1, dtype=bool)
+        if self._known:
+            return self._known.projectors() & self._in_own_metric()
+        return np.ones(1, dtype=bool)
 
     def release(self) -> None:
         super().release()
@@ -121,7 +136,7 @@ def _recognise(
         return None
     try:
         smoother = kind([setting], "leverages")._fit(X, Y, weights)
-    except ValueError:
+    except (TypeError, ValueError):
         return None
     refit = smoother.predict(X)[:, 0]
     # A fit to other rows differs by about a noise deviation for each degree of
@@ -129,7 +144,9 @@ def _recognise(
     rough = sparse.issparse(X) or getattr(X, "dtype", None) == np.float32
     spread = np.linalg.norm(refit - refit.mean(axis=0))
     allowed = 0.02 * np.sqrt(np.mean((Y - refit) ** 2)) + 1e-12 * np.linalg.norm(refit)
-    allowed += (1e-3 if rough else 1e-7) * spread
+    allowed += 1e-7 * spread + rough * min(
+        1e-3 * spread, 0.1 * np.linalg.norm(Y - refit)
+    )
     return smoother if np.linalg.norm(values - refit) <= allowed else None
 
 
@@ -138,31 +155,7 @@ def _reads_y(steps: list[Estimator], X: Data) -> bool:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             for step in steps:
-                X = fit_transform(clone(step), input_for(step, X), None, {})
+                X = fit_transform(clone(step, safe=False), input_for(step, X), None, {})
     except (TypeError, ValueError):
         return True
     return False
-
-
-def _evidence(final: Estimator, X: Data, Y: Array, values: Array) -> str | None:
-    """A sign, which chance would not give, that the model was fitted on X and Y."""
-    n, residuals, spread = len(Y), Y - values, Y.std(axis=0)
-    if n < 5 or not spread.all():
-        return None
-    if (np.abs(residuals) <= 1e-9 * spread).all():
-        return "it reproduces y exactly"
-    if (np.abs(residuals.mean(axis=0)) <= 1e-9 * spread).all():
-        return "its residuals sum to zero"
-    members = np.ravel(np.array(getattr(final, "estimators_", [])[:1], dtype=object))
-    tree = getattr(members[0] if len(members) else final, "tree_", None)
-    if tree is not None and tree.weighted_n_node_samples[0] == n:
-        # Leaves this small average the noise of their own rows.
-        deep = tree.n_leaves > n / 4 and residuals.var() < 0.25 * Y.var()
-        if deep:
-            return f"its trees were grown on {n} rows, and fit y closely"
-    vectors = getattr(final, "support_vectors_", None)
-    if isinstance(vectors, np.ndarray) and len(vectors) and not sparse.issparse(X):
-        rows = final.support_
-        if rows.max() < n and np.array_equal(vectors, np.asarray(X)[rows]):
-            return "its support vectors are rows of X"
-    return None

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
-from sklearn.base import clone
 
 from .._typing import Array, Data, Estimator, Params
 from ..exceptions import NotAffineError
 from ..smoothers._base import Need, Smoother
-from .data import input_for
+from .data import fresh, input_for
 
 MAX_ROWS = 5000
 MAX_SECONDS = 60.0
@@ -49,8 +48,10 @@ class ProbedSmoother(Smoother):
         first, second = scale * rng.normal(size=(2, n, T))
         self._offset = self._respond(np.zeros((n, T)))
         one, other = (self._respond(y) - self._offset for y in (first, second))
+        if not self._agree(self._respond(first) - self._offset, one, first):
+            raise NotAffineError("two fits to the same y differ; set its random_state")
         mixed = self._respond(1e3 * first - 7 * second) - self._offset
-        _require_close(mixed, 1e3 * one - 7 * other, 1e3 * first)
+        self._require_close(mixed, 1e3 * one - 7 * other, 1e3 * first)
         if n > MAX_ROWS:
             raise NotAffineError(
                 f"probing it needs a dense {n} x {n} matrix, and stops at "
@@ -59,15 +60,15 @@ class ProbedSmoother(Smoother):
         self._A = self._all_at_once(scale, first, one)
         if self._A is None:
             self._A = self._one_by_one(scale, T)
-        _require_close(self._A @ second, other, second)
-        _require_close(self._A @ Y, self._values - self._offset, Y)
+        self._require_close(self._A @ second, other, second)
+        self._require_close(self._A @ Y, self._values - self._offset, Y)
 
     def _all_at_once(self, scale: float, target: Array, response: Array) -> Any:
         """A from one fit with n targets, if the regressor treats them alike."""
         try:
             units = scale * np.eye(len(target))
             A = (self._values_of(self._fitted(units)) - self._offset[:, :1]) / scale
-            _require_close(A @ target, response, target)
+            self._require_close(A @ target, response, target)
         except (TypeError, ValueError):
             return None
         return A
@@ -90,7 +91,7 @@ class ProbedSmoother(Smoother):
     def _fitted(self, y: Array) -> Estimator:
         X, weights = self._training
         params: Params = {} if weights is None else {"sample_weight": weights}
-        model = clone(self._estimator)
+        model = fresh(self._estimator)
         model.fit(input_for(model, X), y.copy(), **params)
         return model
 
@@ -111,13 +112,23 @@ class ProbedSmoother(Smoother):
     def operator(self, index: int) -> LinearOperator:
         return aslinearoperator(self._A)
 
+    def _offset_at(self, X_new: Data) -> Array:
+        return self._offset
+
     def release(self) -> None:
         super().release()
         del self._A
 
+    def _agree(self, found: Array, expected: Array, target: Array) -> bool:
+        single = getattr(self._training[0], "dtype", None) == np.float32
+        allowed = _AGREEMENT * np.linalg.norm(target - target.mean(axis=0))
+        allowed += (1e-5 if single else 1e-10) * np.linalg.norm(target)
+        same_shape = found.shape == expected.shape
+        return bool(same_shape and np.linalg.norm(found - expected) <= allowed)
 
-def _require_close(found: Array, expected: Array, target: Array) -> None:
-    spread = np.linalg.norm(target - target.mean(axis=0))
-    allowed = _AGREEMENT * spread + 1e-10 * np.linalg.norm(target)
-    if found.shape != expected.shape or not np.linalg.norm(found - expected) <= allowed:
-        raise NotAffineError("its fitted values are not an affine function of y")
+    def _require_close(self, found: Array, expected: Array, target: Array) -> None:
+        if not self._agree(found, expected, target):
+            raise NotAffineError(
+                "its fitted values are not an affine function of y, to six digits and "
+                "alike for every target (an iterative solver may need a tighter tol)"
+            )

@@ -16,7 +16,7 @@ from .._linalg.rows import Columns, Rows, describe_columns, is_matrix, loaded
 from .._typing import Array, Data, Estimator, Params
 from .._validation import check_target, check_weights
 from . import pca
-from .data import input_for, is_large, is_stock, take_params
+from .data import fresh, input_for, is_large, is_stock, take_params
 from .failures import Failure, attempt
 
 _SCALERS = (StandardScaler, MinMaxScaler, MaxAbsScaler)
@@ -64,11 +64,12 @@ class Stage:
         if not hasattr(step, "transform"):
             fitted, y = _fit_target_transform(step, self.X, self.y)
             return self._next(fitted, start, y=y)
-        fitted = clone(step)
+        fitted = fresh(step)
         if type(step) in _SCALERS and is_stock(step) and is_large(self.X):
             X = _fit_scaler(fitted, Rows.of(self.X), params)
         else:
-            X = fit_transform(fitted, input_for(step, self.loaded), self.y, params)
+            X, y = input_for(step, self.loaded), input_for(step, self.y)
+            X = fit_transform(fitted, X, y, params)
         others = tuple(
             other
             if isinstance(other, Failure)

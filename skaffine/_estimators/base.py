@@ -125,7 +125,9 @@ def check_regressors(candidates: Sequence[Candidate]) -> None:
                 "Q-aggregation combines regressors under squared error. Use "
                 "GridSearchCV for it."
             )
-        if not (hasattr(template.final, "fit") and hasattr(template.final, "predict")):
+        # Some regressors have predict only once they are fitted.
+        owners = template.final, type(template.final)
+        if not any(hasattr(o, "fit") and hasattr(o, "predict") for o in owners):
             raise TypeError(
                 f"Each candidate must have fit and predict; got {template.estimator!r}."
             )

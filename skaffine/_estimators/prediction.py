@@ -1,17 +1,15 @@
 """Predictions of several fitted estimators, sharing their steps and kernels."""
 
-import pickle
 from collections.abc import Sequence
 
-import joblib
 import numpy as np
 
 from .._candidates.chain import fitted_links, replace_step
-from .._candidates.data import input_for, is_large
+from .._candidates.data import input_for, is_large, is_stock
 from .._candidates.families import grouped
-from .._candidates.fingerprint import fingerprint
+from .._candidates.fingerprint import fingerprint, state_of
 from .._linalg.memory import row_blocks
-from .._linalg.rows import Rows, is_dask
+from .._linalg.rows import Rows, is_dask, loaded
 from .._typing import Array, Data, Estimator, Key
 from ..smoothers._base import Smoother
 from ..smoothers._registry import SMOOTHERS, sets_unknown
@@ -23,10 +21,18 @@ def predict_each(estimators: Sequence[Estimator], X: Data) -> list[Array]:
     chains = list(enumerate(map(fitted_links, estimators)))
     if is_dask(X) or (isinstance(X, np.memmap) and is_large(X)):
         view = Rows(X)
+        if not all(_is_row_wise(chain) for _, chain in chains):
+            return predict_each(estimators, np.asarray(loaded(view)))
         parts = [_descend(chains, view.take(r).load()) for r in row_blocks(*view.shape)]
         return [np.concatenate([part[i] for part in parts]) for i, _ in chains]
     found = _descend(chains, X)
     return [found[i] for i, _ in chains]
+
+
+def _is_row_wise(chain: list[Estimator]) -> bool:
+    """Whether a row's prediction is known not to depend on the rows beside it."""
+    smoother = _smoother_of(chain[-1])
+    return is_stock(chain) and not (smoother and smoother._positional)
 
 
 def _descend(chains: list[Chain], X: Data) -> dict[int, Array]:
@@ -68,18 +74,11 @@ def share_equal_steps(estimators: Sequence[Estimator]) -> None:
         for estimator in estimators
         for depth, step in enumerate(fitted_links(estimator)[:-1])
     ]
-    for alike in grouped(places, lambda place: (place[1], fingerprint(place[2]))):
+    for alike in grouped(places, lambda place: (place[1], type(place[2]))):
         distinct = {id(step): step for *_, step in alike}
         if len(distinct) == 1:
             continue
-        states = {key: _state(step) for key, step in distinct.items()}
+        states = {key: state_of(step) for key, step in distinct.items()}
         first: dict[Key, Estimator] = {}
         for estimator, depth, step in alike:
             replace_step(estimator, depth, first.setdefault(states[id(step)], step))
-
-
-def _state(step: Estimator) -> Key:
-    try:
-        return joblib.hash(step)
-    except (pickle.PicklingError, TypeError, AttributeError):
-        return id(step)

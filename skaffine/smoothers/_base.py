@@ -171,6 +171,12 @@ class Smoother(ABC):
             [self._dense(j, X_new).diagonal().copy() for j in indices]
         )
 
+    def _offset_at(self, X_new: Data) -> Array:
+        """The first candidate's b: its predictions after a fit to zero."""
+        X, weights = self._training
+        alone = type(self)(self.settings[:1], "predictions")
+        return alone._fit(X, np.zeros(self._shape), weights).predict(X_new)[:, 0]
+
     def _dense(self, index: int, X_new: Data) -> Array:
         """The matrix from y to one candidate's predictions, by fitting unit vectors."""
         n = self._shape[0]

@@ -8,11 +8,15 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._affine_form import affine_form
+from .._candidates.affine import needs_all_rows
+from .._candidates.candidate import Template
+from .._candidates.data import count_rows, take_values
 from .._estimators.regressor import QAggregatedRegressor
 from .._risk.costs import phi_bound
 from .._typing import Array, Data, Estimator
 from .._validation import (
     check_prior,
+    check_weights,
 )
 from ._bounds import (
     check_miss,
@@ -208,8 +212,15 @@ def _norms(
     missing = np.flatnonzero(active & np.isnan(norms))
     if X is not None and len(missing):
         candidates = regressor.candidates()
+        weights = check_weights(sample_weight, count_rows(X) or 0)
+        kept = None if weights is None else np.flatnonzero(weights)
         for j in missing:
-            norms[j] = affine_form(candidates[j], X, y, sample_weight).norm
+            # The same rows as in fit: those of weight zero go, where they can.
+            rows = None if needs_all_rows(Template(candidates[j])) else kept
+            X_j, y_j, w_j = (
+                take_values(v, rows) if v is not None else None for v in (X, y, weights)
+            )
+            norms[j] = affine_form(candidates[j], X_j, y_j, w_j).norm
     if np.isnan(phi) and not np.isnan(norms[active]).any():
         phi = phi_bound(norms[active])
     return norms[active], float(phi)

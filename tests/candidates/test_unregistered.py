@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.ensemble import RandomForestRegressor
+from sklearn.ensemble import BaggingRegressor, RandomForestRegressor
 from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -147,3 +147,49 @@ def test_a_registered_smoother_gives_the_same_result(monkeypatch, kind):
     assert_allclose(found.weights_, expected.weights_, atol=1e-7)
     assert_allclose(found.predict(X), expected.predict(X))
     assert_allclose(affine_form(Shrunk(), X).toarray(), 0.5 / 40)
+
+
+W = np.random.default_rng(1).uniform(0.2, 3, 40) * (np.arange(40) > 2)
+
+
+@pytest.mark.parametrize(
+    "params", [{}, {"sample_weight": W}], ids=["plain", "weighted"]
+)
+def test_a_frozen_smoother_is_recognised_under_weights(params):
+    model = KernelRidge(kernel="rbf", alpha=0.01)
+    A = hat_matrix(model, X, **params)[0]
+    frozen = FrozenEstimator(model.fit(X, y, **params))
+    near = FrozenEstimator(KNeighborsRegressor().fit(OTHER_X, OTHER_Y))
+    results = QAggregatedRegressor([frozen, near, Ridge()]).fit(X, y, W).results_
+    assert_allclose(results["df"][:2], [A.diagonal()[W > 0].sum(), 0])
+    assert results["rss"][0] == pytest.approx(W @ (y - model.predict(X)) ** 2)
+    root = np.sqrt(W[3:])
+    assert (
+        results["norm"][0] >= np.linalg.norm(root[:, None] * A[3:, 3:] / root, 2) - 1e-9
+    )
+
+
+def test_a_close_model_from_other_rows_keeps_its_own_residuals():
+    slope = np.full(3, 1000.0)
+    model = Ridge(1e-9).fit(OTHER_X, OTHER_X @ slope * 1.0008)
+    single, target = X.astype(np.float32), X @ slope + y / 10
+    results = (
+        QAggregatedRegressor([FrozenEstimator(model)]).fit(single, target).results_
+    )
+    assert results["df"][0] == 0
+    assert results["rss"][0] == pytest.approx(
+        np.sum((target - model.predict(single)) ** 2)
+    )
+
+
+def test_stored_rows_give_a_frozen_model_away():
+    kernel = KernelRidge(kernel="rbf", alpha=0.1)
+    wrapped = QAggregatedRegressor(kernel).fit(X, y)
+    for model in (wrapped, kernel.fit(X, y, W + 1)):
+        with pytest.warns(CandidateWarning, match="it has stored them"):
+            QAggregatedRegressor([FrozenEstimator(model)]).fit(X, y)
+
+
+def test_probing_tells_randomness_from_a_bend():
+    with pytest.raises(NotAffineError, match="set its random_state"):
+        affine_form(BaggingRegressor(Ridge(), n_estimators=2), X)

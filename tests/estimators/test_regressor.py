@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.decomposition import PCA, TruncatedSVD
@@ -15,13 +16,14 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import (
+    FunctionTransformer,
     MaxAbsScaler,
     MinMaxScaler,
     RobustScaler,
     StandardScaler,
 )
 
-from skaffine import QAggregatedRegressor
+from skaffine import QAggregatedRegressor, noise
 from skaffine.exceptions import GridEdgeWarning
 from skaffine.smoothers._kernel import KernelSmoother
 from skaffine.smoothers._linear import RidgeSmoother
@@ -126,8 +128,8 @@ def test_a_variance_for_each_row(problem):
 def test_properties(problem, seed):
     X, _, signal, _, matrices, traces = problem
     rng = np.random.default_rng(seed)
-    noise = 0.5 * rng.normal(size=len(X))
-    y = signal + noise
+    errors = 0.5 * rng.normal(size=len(X))
+    y = signal + errors
     model = QAggregatedRegressor(MIXED, noise_variance=0.25, tol=1e-12).fit(X, y)
     assert model.weights_.min() >= 0
     assert model.weights_.sum() == pytest.approx(1)
@@ -138,7 +140,7 @@ def test_properties(problem, seed):
     for k, own in enumerate(fitted.T):
         apart = fitted - own[:, None]
         terms = (
-            2 * noise @ apart - 0.5 * (traces - traces[k]) - (apart**2).sum(axis=0) / 2
+            2 * errors @ apart - 0.5 * (traces - traces[k]) - (apart**2).sum(axis=0) / 2
         )
         assert loss - np.sum((own - signal) ** 2) <= terms.max() + 1e-8
 
@@ -369,3 +371,35 @@ def test_a_long_list_of_named_candidates_can_be_set():
     assert (model.estimators[40][1].gamma, model.penalty) == (2, 1)
     with pytest.raises(ValueError, match="Invalid parameter 'r50'"):
         model.set_params(r50__alpha=1)
+
+
+def test_zero_weights_mean_the_same_beside_a_candidate_tied_to_all_rows():
+    X, y, _ = draw()
+    X[:3] *= 100
+    weights = 1.0 * (np.arange(30) > 2)
+    scaled = make_pipeline(StandardScaler(), Ridge(10))
+    kernel = make_pipeline(
+        FunctionTransformer(lambda A: A @ X.T), KernelRidge(kernel="precomputed")
+    )
+    found = QAggregatedRegressor([scaled, kernel]).fit(X, y, weights).results_
+    expected = QAggregatedRegressor([scaled, KernelRidge()]).fit(X[3:], y[3:]).results_
+    for key in ("df", "rss", "weight"):
+        assert_allclose(found[key], expected[key], atol=1e-6)
+
+
+def test_a_noise_function_gets_the_weights():
+    X, y, _ = draw()
+    model = QAggregatedRegressor(noise_variance=noise.projection)
+    plain = model.fit(X, y).noise_variance_
+    assert model.fit(X, y, np.full(30, 100)).noise_variance_ == pytest.approx(
+        100 * plain
+    )
+
+
+def test_a_final_step_that_declines_routed_weights_is_named():
+    with config_context(enable_metadata_routing=True):
+        model = QAggregatedRegressor(
+            [("mine", Ridge().set_fit_request(sample_weight=False))]
+        )
+        with pytest.raises(ValueError, match="'mine', takes none"):
+            model.fit(*draw()[:2], np.ones(30))

@@ -14,7 +14,7 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Lasso, LinearRegression, Ridge
 from sklearn.model_selection import KFold, TimeSeriesSplit
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV
 
@@ -119,7 +119,6 @@ def test_any_number_of_jobs(model, backend):
 def test_on_a_cluster_that_loses_workers(tmp_path):
     distributed = pytest.importorskip("distributed")
     from dask import array
-    from sklearn.preprocessing import FunctionTransformer
 
     def dying_once(name):
         marker, parent = tmp_path / name, os.getpid()
@@ -159,3 +158,12 @@ def test_on_a_cluster_that_loses_workers(tmp_path):
         for model in STREAMED[1], STREAMED[4]:
             assert_same_fit(clone(model).fit(lazy, y), clone(model).fit(X, y))
     assert all((tmp_path / name).exists() for name in ("job0", "job1", "chunk"))
+
+
+def test_a_step_that_looks_across_rows_is_not_cut_into_blocks(stored):
+    running = make_pipeline(
+        FunctionTransformer(lambda A: np.cumsum(A, axis=0)), Ridge()
+    )
+    with config_context(working_memory=0.05):
+        found = QAggregatedRegressor(running).fit(stored, y).predict(stored)
+    assert_allclose(found, running.fit(X, y).predict(X), atol=1e-6)

@@ -4,9 +4,11 @@ import sys
 from collections import Counter
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.ensemble import StackingRegressor
 from sklearn.exceptions import FitFailedWarning
 from sklearn.kernel_ridge import KernelRidge
@@ -262,3 +264,25 @@ def test_with_no_finite_predictions_the_best_candidate_stands_alone():
     with pytest.warns(FitFailedWarning, match="nothing to weigh"):
         search.fit(X, y)
     assert_array_equal(search.weights_, [1, 0])
+
+
+@pytest.mark.parametrize(
+    "columns", [pd.Index(["a", "b"]), slice(2), make_column_selector("a")]
+)
+def test_steps_are_shared_however_their_columns_are_given(monkeypatch, columns):
+    calls = count_calls(monkeypatch, (StandardScaler, "fit"))
+    pipeline = make_pipeline(
+        make_column_transformer((StandardScaler(), columns)), Lasso()
+    )
+    frame = pd.DataFrame(X, columns=list("abc"))
+    QAggregatedSearchCV(pipeline, {"lasso__alpha": [0.01, 0.1, 1]}, cv=2).fit(frame, y)
+    assert calls[StandardScaler] == 2 + 1
+
+
+def test_a_scorer_that_bypasses_predict_says_so():
+    def scorer(estimator, X, y):
+        return r2_score(y, estimator[-1].predict(estimator[:-1].transform(X)))
+
+    search = QAggregatedSearchCV(PIPELINE, GRID, scoring=scorer).fit(X, y)
+    with pytest.warns(UserWarning, match="score of best_estimator_"):
+        search.score(X, y)

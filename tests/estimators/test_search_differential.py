@@ -7,18 +7,18 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin, clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.decomposition import PCA
 from sklearn.dummy import DummyRegressor
-from sklearn.ensemble import GradientBoostingRegressor
+from sklearn.ensemble import GradientBoostingRegressor, StackingRegressor
 from sklearn.feature_selection import SelectKBest, f_regression
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Lasso, LinearRegression, PoissonRegressor, Ridge
-from sklearn.metrics import make_scorer, mean_pinball_loss
+from sklearn.metrics import make_scorer, mean_pinball_loss, roc_auc_score
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.model_selection import (
     GridSearchCV,
@@ -33,6 +33,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.svm import SVR
+from sklearn.tree import DecisionTreeRegressor
 
 from skaffine import ProjectionRegressor, QAggregatedSearchCV
 from skaffine._estimators.search.metrics import NAMES
@@ -366,3 +367,55 @@ def assert_same_state(found, expected):
             assert_allclose(one, other, atol=1e-9, err_msg=name)
         else:
             assert_array_equal(one, other, err_msg=name)
+
+
+class Product(TransformerMixin):
+    """No get_params, and it works in place."""
+
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
+        X[:, 0] *= X[:, 1]
+        return X
+
+
+class Loose(RegressorMixin, BaseEstimator):
+    """It keeps its settings where clone cannot see them, and centres y in place."""
+
+    def __init__(self):
+        self.settings = {}
+
+    def set_params(self, **settings):
+        self.settings = {**self.settings, **settings}
+        return self
+
+    def fit(self, X, y):
+        self.mean_ = y.mean()
+        y -= self.mean_
+        self.model_ = Ridge(fit_intercept=False, **self.settings).fit(X, y)
+        return self
+
+    def predict(self, X):
+        return self.model_.predict(X) + self.mean_
+
+
+def test_estimators_that_bend_the_conventions():
+    target = pd.Series(y + 10)
+    ours = QAggregatedSearchCV(scaled(Loose()), {"model__alpha": ALPHAS}).fit(X, target)
+    assert_array_equal(target, y + 10)
+    theirs = GridSearchCV(scaled(Loose()), {"model__alpha": ALPHAS}).fit(X, target)
+    assert_allclose(*(s.cv_results_["mean_test_score"] for s in (ours, theirs)))
+    steps = [("a", StandardScaler()), ("b", Product()), ("model", Ridge())]
+    grid = {"model": [Ridge(), Lasso(0.01)], "b": [Product(), "passthrough", Product()]}
+    ours, theirs = (
+        k(Pipeline(steps), grid).fit(X, y) for k in (QAggregatedSearchCV, GridSearchCV)
+    )
+    assert_allclose(*(s.cv_results_["mean_test_score"] for s in (ours, theirs)))
+    compare(StackingRegressor([("r", Ridge())], cv=2), {"r__alpha": [1, 99]}, cv=2)
+
+
+def test_a_rank_metric_sees_tied_predictions_as_tied():
+    labels = (X[:, 0] + X[::-1, 1] > 0) * 1.0
+    tree, grid = DecisionTreeRegressor(random_state=0), {"max_depth": [1, 2]}
+    compare(tree, grid, (X, labels), scoring=make_scorer(roc_auc_score), cv=3)

@@ -9,9 +9,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..._candidates import failures
-from ..._candidates.affine import prepare
-from ..._candidates.candidate import Candidate, distinct_templates, from_grid
-from ..._candidates.data import indexable, take, take_values
+from ..._candidates.candidate import Candidate, from_grid
+from ..._candidates.data import indexable
 from ..._candidates.stage import Stage
 from ..._linalg.rows import describe_columns
 from ..._persistence import atomic
@@ -27,10 +26,11 @@ from ..._validation import (
 )
 from ..base import BaseAggregate, check_data, check_regressors, emit, inherit_tags
 from . import diagnostics, members
-from .default_path import LENGTH, default_grid
+from .default_path import LENGTH
 from .fitting import Fitted, fit_candidates
 from .noise import Noise, check_noise, find_noise, is_automatic
 from .risk import EXCLUDED, Risk
+from .training import Training
 
 
 class QAggregatedRegressor(BaseAggregate):
@@ -57,7 +57,7 @@ class QAggregatedRegressor(BaseAggregate):
         target. An array with one entry for each row gives each row's own variance.
         "auto" is a heuristic built on leave-one-out residuals. The other names are
         those of the functions in :mod:`skaffine.noise`, and "second_differences". A
-        callable gets X and y.
+        callable gets X and y, and ``sample_weight`` if it takes that.
     penalty : float, default=0.5
         In [0, 1]. The theorems are for 0.5. With 1 the best candidate is selected;
         with 0 the criterion is minimised over all convex combinations.
@@ -101,7 +101,7 @@ class QAggregatedRegressor(BaseAggregate):
         The variance used: a number, one for each target, or one for each row.
     noise_per_row_ : bool
         Whether ``noise_variance_`` has an entry for each row. Rows of weight zero are
-        left out, unless a candidate is tied to them, as a precomputed kernel is.
+        left out.
     degrees_of_freedom_ : float or ndarray of shape (n_targets,)
         The trace of the aggregate, with its weights held fixed.
     phi_ : float
@@ -193,15 +193,18 @@ class QAggregatedRegressor(BaseAggregate):
         given = check_noise(self.noise_variance, *Y.shape)
         self.__dict__.update(describe_columns(X))
 
-        kept = _rows_that_count(weights, candidates)
-        weights = None if weights is None else take_values(weights, kept)
-        root = self._root(take(X, kept), take_values(Y, kept), target.ndim, weights)
-        candidates = self._prepare(candidates, root, weights)
+        whole = Stage(X, target, (X,), None, len(Y), self.error_score == "raise")
+        data = Training(whole, weights)
+        root = data.root
+        self._count(root)
+        candidates = (
+            data.deliver(candidates) if candidates else data.default_candidates()
+        )
         prior = check_prior(self.prior, len(candidates))
-        noise = find_noise(self.noise_variance, given, kept, root, weights)
+        noise = find_noise(self.noise_variance, given, data.kept, root, data.weights)
 
-        fits = self._fit_candidates(root, candidates, noise, prior)
-        risk = self._assess(fits, root, candidates, weights, noise, prior)
+        fits = self._fit_candidates(data, candidates, noise, prior)
+        risk = self._assess(fits, root, candidates, data.weights, noise, prior)
         while True:
             self._weigh(risk, noise or risk.automatic_noise(), candidates)
             if not (failed := self._rebuild(fits, candidates, root.reraise)):
@@ -242,39 +245,25 @@ class QAggregatedRegressor(BaseAggregate):
         reserved = self.get_params(deep=False)
         return members.expand(self.estimators, self.param_grid, reserved)
 
-    def _root(self, X: Data, Y: Array, ndim: int, weights: Array | None) -> Stage:
-        self.n_samples_fit_ = len(Y) if weights is None else int((weights > 0).sum())
-        self.n_targets_ = Y.shape[1]
+    def _count(self, root: Stage) -> None:
+        self.n_samples_fit_, self.n_targets_ = root.Y.shape
         needs_loo = self.criterion == "loo" or is_automatic(self.noise_variance)
         if needs_loo and self.n_samples_fit_ < 2:
             raise ValueError(
                 "Leaving one out needs at least 2 samples; got 1 sample. Use "
                 "criterion='cp' with a number as noise_variance."
             )
-        y = Y if ndim == 2 else Y[:, 0]
-        return Stage(X, y, (X,), None, len(Y), self.error_score == "raise")
-
-    def _prepare(
-        self, candidates: list[Candidate], root: Stage, weights: Array | None
-    ) -> list[Candidate]:
-        if self.estimators is not None:
-            prepare(candidates, weights)
-            return candidates
-        candidates = from_grid(*default_grid(root, weights))
-        if weights is not None:
-            candidates[0].template.fit_params = [{"sample_weight": weights}] * 2
-        return candidates
 
     def _fit_candidates(
         self,
-        root: Stage,
+        data: Training,
         candidates: list[Candidate],
         noise: Noise | None,
         prior: Array | None,
     ) -> list[Fitted]:
         cheap = self.criterion == "cp" and noise is not None and not noise.per_row
         fits, failed = fit_candidates(
-            root,
+            data,
             candidates,
             "traces" if cheap else "leverages",
             prior is not None,
@@ -371,15 +360,3 @@ class QAggregatedRegressor(BaseAggregate):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.multi_output = True
         return inherit_tags(tags, (e for _, e in members.members(self.estimators)))
-
-
-def _rows_that_count(
-    weights: Array | None, candidates: list[Candidate]
-) -> Array | None:
-    """The rows of positive weight; None for all, or if candidates are tied to all."""
-    if weights is None or weights.all():
-        return None
-    for template in distinct_templates(candidates):
-        if template.pairwise or (template.smoother and template.smoother._positional):
-            return None
-    return np.flatnonzero(weights)

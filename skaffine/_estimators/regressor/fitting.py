@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 from joblib import effective_n_jobs
+from sklearn.frozen import FrozenEstimator
 
 from ..._candidates.affine import AffineFit, fit_affine
 from ..._candidates.candidate import Candidate
@@ -17,6 +18,7 @@ from ..._candidates.families import (
     batches,
     find_families,
     fitted_final,
+    grouped,
     is_direct,
 )
 from ..._candidates.stage import Stage
@@ -27,6 +29,7 @@ from ..._linalg.rows import Rows
 from ..._risk.totals import Stored, Table
 from ..._typing import Array, Estimator
 from ...smoothers._base import InSample, Need, Smoother
+from .training import Training
 
 
 @dataclass
@@ -48,7 +51,7 @@ class Fitted:
 
 
 def fit_candidates(
-    root: Stage,
+    data: Training,
     candidates: Sequence[Candidate],
     need: Need,
     all_norms: bool,
@@ -56,9 +59,12 @@ def fit_candidates(
     verbose: int,
 ) -> tuple[list[Fitted], list[tuple[Candidate, Failure]]]:
     families = find_families(candidates)
-    here = [(root, [f], need, all_norms) for f in families if is_direct(f)]
-    rest = batches([f for f in families if not is_direct(f)], effective_n_jobs(n_jobs))
-    away = [(root, batch, need, all_norms) for batch in rest]
+    here, away = [], []
+    for alike in grouped(families, lambda family: data.is_tied(family[0].template)):
+        start = data.start(data.is_tied(alike[0][0].template))
+        rest = batches([f for f in alike if not _stays(f)], effective_n_jobs(n_jobs))
+        here += [(*start, [f], need, all_norms) for f in alike if _stays(f)]
+        away += [(*start, batch, need, all_norms) for batch in rest]
     fits, failures = [], []
     with progress(len(candidates), verbose) as advance:
         for indices, result in chain(run(_work, here, 1), run(_work, away, n_jobs)):
@@ -70,21 +76,37 @@ def fit_candidates(
     return fits, failures
 
 
+def _stays(family: Family) -> bool:
+    """Recognising a frozen model needs the smoothers registered in this process."""
+    return is_direct(family) or isinstance(family[0].template.final, FrozenEstimator)
+
+
 def _work(
-    root: Stage, families: Sequence[Family], need: Need, all_norms: bool
+    root: Stage,
+    kept: Array | None,
+    families: Sequence[Family],
+    need: Need,
+    all_norms: bool,
 ) -> Iterator[tuple[list[int], Fitted | Failure]]:
     for family, fit in fit_affine(root, families, need):
         indices = [candidate.index for candidate in family]
         if isinstance(fit, Failure):
             yield indices, fit
         else:
-            yield indices, attempt(_reduce, fit, all_norms, reraise=root.reraise)
+            yield indices, attempt(_reduce, fit, kept, all_norms, reraise=root.reraise)
 
 
-def _reduce(fit: AffineFit, all_norms: bool) -> Fitted:
+def _reduce(fit: AffineFit, kept: Array | None, all_norms: bool) -> Fitted:
     """Take what the criterion needs, and let the decomposition go."""
     table = _table(fit)
-    figures = fit.traces(), fit.norm_bounds(all_norms), fit.projectors()
+    traces = fit.traces()
+    if kept is not None:
+        arrays = (None if a is None else a[kept] for a in table.read(slice(None)))
+        table, traces = (
+            Table(table.columns, Stored(*arrays)),
+            fit.leverages()[kept].sum(axis=0),
+        )
+    figures = traces, fit.norm_bounds(all_norms), fit.projectors()
     stage = replace(fit.stage, others=())
     if fit.smoother.fitted_attributes(0, stage.flat) is not None:
         stage = stage.without_rows()

@@ -1,5 +1,6 @@
 """From the ``noise_variance`` argument to numbers."""
 
+import inspect
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,8 +55,17 @@ def find_noise(
     if isinstance(argument, str):
         values = NAMED[argument](root.loaded, root.y, sample_weight=weights)
     else:
-        values = argument(root.loaded, root.y.copy())
+        wants = weights is not None and _takes_weights(argument)
+        extra = {"sample_weight": weights} if wants else {}
+        values = argument(root.loaded, root.y.copy(), **extra)
     return _shaped("The result of noise_variance", values, *root.Y.shape)
+
+
+def _takes_weights(function: Any) -> bool:
+    try:
+        return "sample_weight" in inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return False
 
 
 def _shaped(name: str, given: Any, n_samples: int, n_targets: int) -> Noise:

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,41 +11,52 @@ from sklearn.metrics import r2_score
 
 from ..._candidates.chain import fitted_links
 from ..._candidates.data import input_for
-from ..._typing import Array, Data, Estimator
+from ..._typing import Array, Data, Estimator, Params
 from .scoring import scores_by_r2
 
 
-def as_estimator(search: Estimator) -> Estimator:
-    """The best estimator, but predicting and scoring as the aggregate does.
+def score_aggregate(
+    search: Estimator, scorer: Any, X: Data, y: ArrayLike | None, params: Params
+) -> Any:
+    """Score a copy of the best estimator that predicts as the aggregate does.
 
-    A scorer may look inside it, as it could during cross-validation.
+    A scorer may then look inside it, as it could during cross-validation.
     """
-    subject = copy.copy(search.best_estimator_)
-    subject.__dict__.update(predict=search.predict, score=partial(_own_score, search))
-    return subject
-
-
-def _own_score(search: Estimator, X: Data, y: ArrayLike, **params: Any) -> float:
-    """The estimator's own ``score``, of the aggregate's predictions."""
-    *steps, final = fitted_links(search.best_estimator_)
-    predictions = search.predict(X)
-    if scores_by_r2(final) and not params.keys() - {"sample_weight"}:
-        return r2_score(y, predictions, **params)
-    for step in steps:
-        X = step.transform(input_for(step, X))
-    final, asked = copy.copy(final), []
+    asked = []
 
     def predict(rows: Data) -> Array:
-        asked.append(rows)
-        return predictions
+        asked.append(True)
+        return search.predict(rows)
 
-    final.predict = predict
-    score = final.score(X, y, **params)
+    subject = copy.copy(search.best_estimator_)
+    own_score = partial(_own_score, search.best_estimator_, predict)
+    subject.__dict__.update(predict=predict, score=own_score)
+    score = scorer(subject, X, y, **params)
     if not asked and search.support_.tolist() != [search.best_index_]:
         warnings.warn(
-            f"{type(final).__name__}.score does not go through predict, so this is "
-            "the score of best_estimator_. Set scoring to score the aggregate.",
+            "This scoring does not go through the estimator's predict, so the result "
+            "is the score of best_estimator_. Use a metric of the predictions to "
+            "score the aggregate.",
             UserWarning,
-            stacklevel=4,
+            stacklevel=3,
         )
     return score
+
+
+def _own_score(
+    best: Estimator,
+    predict: Callable[[Data], Array],
+    X: Data,
+    y: ArrayLike,
+    **params: Any,
+) -> float:
+    """The estimator's own ``score``, of the aggregate's predictions."""
+    *steps, final = fitted_links(best)
+    if scores_by_r2(final) and not params.keys() - {"sample_weight"}:
+        return r2_score(y, predict(X), **params)
+    features = X
+    for step in steps:
+        features = step.transform(input_for(step, features))
+    final = copy.copy(final)
+    final.predict = lambda _: predict(X)
+    return final.score(features, y, **params)

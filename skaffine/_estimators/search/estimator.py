@@ -31,7 +31,7 @@ from ..._validation import is_bool, is_integer, require
 from ..base import BaseAggregate, check_data, check_regressors, emit, inherit_tags
 from ..tables import cv_results
 from . import routing
-from .as_estimator import as_estimator
+from .as_estimator import score_aggregate
 from .evaluation import Outcome
 from .folds import Folds, list_splits
 from .schedule import Schedule, add_up, score_tables, time_tables
@@ -246,7 +246,7 @@ class QAggregatedSearchCV(MetaEstimatorMixin, BaseAggregate):
                 f"Passing {sorted(params)} to score needs metadata routing."
             )
         scorer = self.scorer_[name] if isinstance(self.scorer_, dict) else self.scorer_
-        score = scorer(as_estimator(self), X, y, **params)
+        score = score_aggregate(self, scorer, X, y, params)
         return score[self.refit] if isinstance(score, dict) else score
 
     @available_if(_best_has("transform"))

@@ -1,8 +1,8 @@
 """Fitting and scoring families on one split, and refitting on all the rows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from time import perf_counter
 
 import numpy as np
@@ -26,9 +26,7 @@ from ..._risk.totals import Stored, Table
 from ..._typing import Array, Data, Estimator
 from ...smoothers._base import Smoother
 from .folds import Folds, Split
-from .scoring import Scoring, Side
-
-Read = Callable[[slice], Array]
+from .scoring import Residuals, Scoring, Side
 
 
 @dataclass
@@ -169,12 +167,12 @@ def _score(outcome: Outcome, fit: _Fit, sides: list[Side], scoring: Scoring) -> 
         scores = scoring.of_family(template, side, usable, len(fit.family), estimator)
         if not outcome.scores:
             outcome.score_time = (perf_counter() - start) / len(fit.family)
-            outcome.table = usable and _table(outcome.columns, usable)
+            outcome.table = _table(outcome.columns, usable) if usable else None
         outcome.scores.append(scores)
     outcome.notes = fit.smoother.notes if fit.smoother else ()
 
 
-def _residuals(fit: _Fit, X: Data, Y: Array) -> Read | Failure:
+def _residuals(fit: _Fit, X: Data, Y: Array) -> Residuals | Failure:
     """A reader of residuals. A large table is recomputed in blocks, not held."""
     if isinstance(X, Failure):
         return X
@@ -187,10 +185,10 @@ def _residuals(fit: _Fit, X: Data, Y: Array) -> Read | Failure:
     predictions = fit.predict(X)
     if predictions.shape != (len(Y), len(fit.family), Y.shape[1]):
         raise ValueError("The predictions do not have the shape of y.")
-    return (Y[:, None] - predictions).__getitem__
+    return Residuals(Y[:, None] - predictions, predictions)
 
 
-class _Recomputed:
+class _Recomputed(Residuals):
     def __init__(self, smoother: Smoother, X: Rows, Y: Array) -> None:
         self._smoother, self._X, self._Y = smoother, X, Y
         self.width = X.shape[1]
@@ -202,11 +200,15 @@ class _Recomputed:
         except ValueError:  # Gaps in X. The scorer, asked in turn, will say so.
             return np.full((len(Y), len(self._smoother.settings), Y.shape[1]), np.nan)
 
+    @cached_property
+    def predictions(self) -> Array:
+        return self._smoother.predict(self._X)
+
     def with_blanks(self, rows: slice) -> tuple[Array, None, None]:
         return self(rows), None, None
 
 
-def _table(columns: Array, read: Read) -> Table:
+def _table(columns: Array, read: Residuals) -> Table:
     if isinstance(read, _Recomputed):
         return Table(columns, read.with_blanks, read.width)
     return Table(columns, Stored(read(slice(None))))

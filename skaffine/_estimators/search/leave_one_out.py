@@ -16,7 +16,7 @@ from ..._risk.totals import Stored, Table
 from ..._typing import Estimator
 from .evaluation import Outcome, fast_members
 from .folds import Folds, Split
-from .scoring import Scoring
+from .scoring import Residuals, Scoring
 
 
 def leave_one_out(
@@ -47,7 +47,7 @@ def leave_one_out(
     for number, split in enumerate(splits):
         start, [side] = perf_counter(), folds.sides(split, template)
         residuals = loo[split.test]
-        read = residuals.__getitem__
+        read = Residuals(residuals, side.Y[:, None] - residuals)
         estimator = partial(_fitted_on, folds, split, family)
         scores = scoring.of_family(template, side, read, len(family), estimator)
         spent = (perf_counter() - start) / len(family)

@@ -108,6 +108,26 @@ class Side:
         return take_params(params, self.rows, len(self.all_Y))
 
 
+class Residuals:
+    """A family's residuals on one side, read by rows.
+
+    Scorers get the predictions themselves. Taken back from the residuals, tied
+    predictions would differ by a rounding that depends on y.
+    """
+
+    width = 0
+
+    def __init__(self, residuals: Array, predictions: Array) -> None:
+        self._residuals, self._predictions = residuals, predictions
+
+    @cached_property
+    def predictions(self) -> Array:
+        return self._predictions
+
+    def __call__(self, rows: slice) -> Array:
+        return self._residuals[rows]
+
+
 @dataclass(frozen=True)
 class Scoring:
     metrics: dict[str, Metric]
@@ -117,7 +137,7 @@ class Scoring:
         self,
         template: Template,
         side: Side,
-        read: Callable[[slice], Array] | None,
+        read: Residuals | None,
         n_candidates: int,
         estimator: Callable[[int], Estimator],
     ) -> dict[str, Array]:
@@ -127,7 +147,6 @@ class Scoring:
         one candidate, fitted, for the scorers that need more than its predictions.
         """
         scores: dict[str, Array] = {}
-        whole = None
         for name, metric in self.metrics.items():
             params = side.select(metric.params)
             left: Any = range(n_candidates)
@@ -136,17 +155,10 @@ class Scoring:
             ):
                 scores[name], left = found
             for j in left:
-                only_predicts = type(metric.scorer) is MADE_SCORER
-                if read and only_predicts and np.shape(side.y)[1:] != (1,):
-                    whole = (
-                        side.Y[:, None] - read(slice(None)) if whole is None else whole
-                    )
-                    subject, X = _Predicted(whole[:, j].reshape(np.shape(side.y))), None
-                else:
-                    subject, X = estimator(j), side.X
-                for key, value in self._one(
-                    name, metric, subject, X, side.y, params
-                ).items():
+                each = read and _from_predictions(name, metric, read, j, side.y, params)
+                if not each:
+                    each = self._one(name, metric, estimator(j), side.X, side.y, params)
+                for key, value in each.items():
                     if key not in scores:
                         scores[key] = np.ma.masked_all(n_candidates)
                     scores[key][j] = value
@@ -174,17 +186,14 @@ class Scoring:
                 stacklevel=2,
             )
             return {}
-        may_be_dict = name == SINGLE and callable(metric.spec)
-        if may_be_dict and isinstance(result, dict):
-            return {key: _number(value) for key, value in result.items()}
-        return {BARE if may_be_dict else name: _number(result)}
+        return _filed(name, metric, result)
 
 
 def _at_once(
     metric: Metric,
     template: Template,
     side: Side,
-    read: Callable[[slice], Array],
+    read: Residuals,
     n_candidates: int,
     params: Params,
 ) -> tuple[Array, Array] | None:
@@ -204,6 +213,29 @@ def _at_once(
     if doubtful.any():
         values = np.ma.MaskedArray(values, doubtful)
     return values, np.flatnonzero(doubtful)
+
+
+def _from_predictions(
+    name: str, metric: Metric, read: Residuals, position: int, y: Any, params: Params
+) -> Params | None:
+    """A score that needs only predictions; None if the real estimator must be asked."""
+    shape = np.shape(y)
+    if type(metric.scorer) is not MADE_SCORER or shape[1:] == (1,):
+        return None
+    try:
+        values = read.predictions[:, position].reshape(shape).copy()
+        return _filed(
+            name, metric, metric.scorer(_Predicted(values), None, y, **params)
+        )
+    except Exception:  # The real estimator will show the error, if there is one.
+        return None
+
+
+def _filed(name: str, metric: Metric, result: Any) -> Params:
+    may_be_dict = name == SINGLE and callable(metric.spec)
+    if may_be_dict and isinstance(result, dict):
+        return {key: _number(value) for key, value in result.items()}
+    return {BARE if may_be_dict else name: _number(result)}
 
 
 def _number(score: Any) -> float:
