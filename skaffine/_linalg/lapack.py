@@ -64,8 +64,11 @@ def product(left: Array, right: Array) -> Array:
 
 
 def cholesky(matrix: Array, shift: float, floor: float | Array) -> Array:
-    """A lower triangle that factors ``K + shift``, if all pivots exceed ``floor``."""
-    shifted = matrix.copy().T
+    """A lower triangle that factors ``K + shift``, if all pivots exceed ``floor``.
+
+    K is overwritten.
+    """
+    shifted = matrix.T
     shifted[np.diag_indices(len(matrix))] += shift
     factor, info = lapack.dpotrf(shifted, lower=1, clean=0, overwrite_a=1)
     check_info("dpotrf", info)

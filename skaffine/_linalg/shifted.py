@@ -139,9 +139,11 @@ class ShiftedSolves:
         direct = delicate | (not more and np.sum(~delicate) <= _CHOLESKY_UP_TO)
         solutions = np.empty((n, len(self.shifts), right.shape[1]))
         for j in np.flatnonzero(direct):
-            factor = self._factor(matrix, self.shifts[j], delicate[j])
+            last = direct.all() and j == len(direct) - 1
+            own = matrix if last else matrix.copy()
+            factor = self._factor(own, self.shifts[j], delicate[j])
             solutions[:, j] = cholesky_solve(factor, right)
-            del factor  # So that two are never held at once.
+            del factor, own  # So that two are never held at once.
         if not direct.all():
             reduced = Tridiagonal(matrix)
             self._require_regular(reduced, self.shifts[~direct])
@@ -192,7 +194,9 @@ class ShiftedSolves:
         """Take the eigenvectors again, from the first shift that has a factor."""
         for shift in np.unique(shifts):
             with suppress(LinAlgError):
-                _, roots, self.basis = svd(np.tril(self._factor(matrix, shift, True)).T)
+                _, roots, self.basis = svd(
+                    np.tril(self._factor(matrix.copy(), shift, True)).T
+                )
                 self.values, self._regular_from = roots**2 - shift, shift
                 return
 

@@ -171,6 +171,9 @@ class Smoother(ABC):
             [self._dense(j, X_new).diagonal().copy() for j in indices]
         )
 
+    def _residuals_at(self, X: Data, Y: Array) -> Array:
+        return Y[:, None] - self.predict(X)
+
     def _offset_at(self, X_new: Data) -> Array:
         """The first candidate's b: its predictions after a fit to zero."""
         X, weights = self._training

@@ -100,11 +100,19 @@ class RidgeSmoother(Smoother):
 
     def predict(self, X: Data) -> Array:
         X = Rows.of(X)
-        blocks = [self._centred_predictions(block) for _, block in X.blocks()]
-        predictions = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
-        X.require_finite(predictions[:, 0])
-        predictions += self._means[1]
-        return predictions
+        means = np.broadcast_to(self._means[1], (X.shape[0], len(self._means[1])))
+        return self._combined(np.add, means, X)
+
+    def _residuals_at(self, X: Data, Y: Array) -> Array:
+        return self._combined(np.subtract, Y - self._means[1], Rows.of(X))
+
+    def _combined(self, operation: np.ufunc, base: Array, X: Rows) -> Array:
+        """``base`` plus or minus the centred predictions, written out once."""
+        out = np.empty((len(base), *self._coef.shape[1:]))
+        for rows, block in X.blocks():
+            operation(base[rows, None], self._centred_predictions(block), out=out[rows])
+        X.require_finite(out[:, 0])
+        return out
 
     @np.errstate(invalid="ignore")
     def _centred_predictions(self, X: Data) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, partial
 from time import perf_counter
 
 import numpy as np
@@ -22,11 +22,12 @@ from ..._candidates.families import (
 from ..._candidates.stage import Stage
 from ..._linalg.memory import is_small
 from ..._linalg.rows import Rows, loaded
-from ..._risk.totals import Stored, Table
+from ..._risk.totals import Table
 from ..._typing import Array, Data, Estimator
 from ...smoothers._base import Smoother
 from .folds import Folds, Split
-from .scoring import Residuals, Scoring, Side
+from .residuals import Recomputed, Residuals
+from .scoring import Scoring, Side
 
 
 @dataclass
@@ -167,7 +168,7 @@ def _score(outcome: Outcome, fit: _Fit, sides: list[Side], scoring: Scoring) -> 
         scores = scoring.of_family(template, side, usable, len(fit.family), estimator)
         if not outcome.scores:
             outcome.score_time = (perf_counter() - start) / len(fit.family)
-            outcome.table = _table(outcome.columns, usable) if usable else None
+            outcome.table = usable.table(outcome.columns) if usable else None
         outcome.scores.append(scores)
     outcome.notes = fit.smoother.notes if fit.smoother else ()
 
@@ -177,38 +178,13 @@ def _residuals(fit: _Fit, X: Data, Y: Array) -> Residuals | Failure:
     if isinstance(X, Failure):
         return X
     width, smoother = len(fit.family) * Y.shape[1], fit.smoother
-    large = not is_small(fit.stage.n_rows * width)
     plain = all(hasattr(step, "transform") for step in fit.stage.steps)
-    lazy = smoother and smoother._reads_rows and large and plain
-    if smoother and lazy and fit.stage.is_cheaper_to_keep_than(width):
-        return _Recomputed(smoother, Rows.of(X), Y)
+    if smoother and smoother._reads_rows and plain:
+        large = not is_small(fit.stage.n_rows * width)
+        if large and fit.stage.is_cheaper_to_keep_than(width):
+            return Recomputed(smoother, Rows.of(X), Y)
+        return Residuals(smoother._residuals_at(X, Y), partial(fit.predict, X))
     predictions = fit.predict(X)
     if predictions.shape != (len(Y), len(fit.family), Y.shape[1]):
         raise ValueError("The predictions do not have the shape of y.")
-    return Residuals(Y[:, None] - predictions, predictions)
-
-
-class _Recomputed(Residuals):
-    def __init__(self, smoother: Smoother, X: Rows, Y: Array) -> None:
-        self._smoother, self._X, self._Y = smoother, X, Y
-        self.width = X.shape[1]
-
-    def __call__(self, rows: slice) -> Array:
-        X, Y = self._X.take(rows), self._Y[rows]
-        try:
-            return Y[:, None] - self._smoother.predict(X)
-        except ValueError:  # Gaps in X. The scorer, asked in turn, will say so.
-            return np.full((len(Y), len(self._smoother.settings), Y.shape[1]), np.nan)
-
-    @cached_property
-    def predictions(self) -> Array:
-        return self._smoother.predict(self._X)
-
-    def with_blanks(self, rows: slice) -> tuple[Array, None, None]:
-        return self(rows), None, None
-
-
-def _table(columns: Array, read: Residuals) -> Table:
-    if isinstance(read, _Recomputed):
-        return Table(columns, read.with_blanks, read.width)
-    return Table(columns, Stored(read(slice(None))))
+    return Residuals(Y[:, None] - predictions, lambda: predictions)

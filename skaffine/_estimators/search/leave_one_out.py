@@ -12,11 +12,11 @@ from ..._candidates.families import (
     fit_ordinarily,
     fit_smoother,
 )
-from ..._risk.totals import Stored, Table
 from ..._typing import Estimator
 from .evaluation import Outcome, fast_members
 from .folds import Folds, Split
-from .scoring import Residuals, Scoring
+from .residuals import Residuals
+from .scoring import Scoring
 
 
 def leave_one_out(
@@ -47,11 +47,11 @@ def leave_one_out(
     for number, split in enumerate(splits):
         start, [side] = perf_counter(), folds.sides(split, template)
         residuals = loo[split.test]
-        read = Residuals(residuals, side.Y[:, None] - residuals)
+        read = Residuals(residuals, partial(np.subtract, side.Y[:, None], residuals))
         estimator = partial(_fitted_on, folds, split, family)
         scores = scoring.of_family(template, side, read, len(family), estimator)
         spent = (perf_counter() - start) / len(family)
-        table = Table(columns, Stored(residuals))
+        table = read.table(columns)
         outcomes.append(Outcome(number, columns, seconds, None, spent, [scores], table))
     outcomes[0].notes = smoother.notes
     return outcomes

@@ -32,7 +32,7 @@ def family_scores(
     centre = None
     for rows in row_blocks(len(Y), width):
         residuals = read(rows)
-        terms = {"square": residuals**2}
+        terms = {}
         if any("absolute" in name for name in names):
             terms["size"] = np.abs(residuals)
         if any("percentage" in name for name in names):
@@ -41,11 +41,17 @@ def family_scores(
             centre = residuals[0] if centre is None else centre
             terms["shifted"] = residuals - centre
             terms["shifted square"] = terms["shifted"] ** 2
-        for key, term in terms.items():
-            mean = np.einsum("i,ij->j", w[rows], term.reshape(len(term), -1))
-            mean = mean.reshape(term.shape[1:])
-            means[key] = means.get(key, 0.0) + mean
+        found = {key: _mean(w[rows], term) for key, term in terms.items()}
+        found["square"] = _mean(w[rows], residuals, residuals)
+        means = {key: means.get(key, 0.0) + mean for key, mean in found.items()}
     return {name: _by_target(name, means, Y, weights).mean(axis=1) for name in names}
+
+
+def _mean(w: Array, *factors: Array) -> Array:
+    """The weighted sum over rows of a product, which is never formed."""
+    flat = [factor.reshape(len(w), -1) for factor in factors]
+    sums = np.einsum("i" + ",ij" * len(flat) + "->j", w, *flat)
+    return sums.reshape(factors[0].shape[1:])
 
 
 def _by_target(

@@ -20,6 +20,7 @@ from ..._linalg.rows import loaded
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import require
 from . import metrics
+from .residuals import Residuals
 
 SINGLE = "score"
 # What a callable that returns a number is filed under, until it is known whether
@@ -106,26 +107,6 @@ class Side:
 
     def select(self, params: Params) -> Params:
         return take_params(params, self.rows, len(self.all_Y))
-
-
-class Residuals:
-    """A family's residuals on one side, read by rows.
-
-    Scorers get the predictions themselves. Taken back from the residuals, tied
-    predictions would differ by a rounding that depends on y.
-    """
-
-    width = 0
-
-    def __init__(self, residuals: Array, predictions: Array) -> None:
-        self._residuals, self._predictions = residuals, predictions
-
-    @cached_property
-    def predictions(self) -> Array:
-        return self._predictions
-
-    def __call__(self, rows: slice) -> Array:
-        return self._residuals[rows]
 
 
 @dataclass(frozen=True)
