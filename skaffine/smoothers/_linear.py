@@ -184,7 +184,10 @@ class RidgeSmoother(Smoother):
         ones = np.ones((self._shape[0], 1))
         gains = np.append(self._inverses[:, index], self._centre / self._design.total)
         left = np.hstack([self._scores(X_new), ones]) * gains
-        right = np.hstack([self._scores(X), ones]).T * (1.0 if w is None else w)
+        scores = self._scores(X)
+        # The rounding of large column means would otherwise let the mean of y in.
+        scores -= self._centre * np.average(scores, axis=0, weights=w)
+        right = np.hstack([scores, ones]).T * (1.0 if w is None else w)
         return aslinearoperator(left) @ aslinearoperator(right)
 
     def operator(self, index: int) -> LinearOperator:

@@ -13,7 +13,7 @@ from tests.differential.judge import WRONG, Standalone
 from tests.differential.run import judge
 
 # Beyond the first seeds, those that are sensitive to a choice of rank or of route.
-SEEDS = [*range(150), 771, 957, 1183, 1186, 1226, 1604, 1788, 1928, 6594, 9831]
+SEEDS = [*range(150), 771, 957, 1183, 1186, 1226, 1604, 1666, 1788, 1928, 6594, 9831]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
