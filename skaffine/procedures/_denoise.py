@@ -76,7 +76,7 @@ def denoise(
         An equally spaced signal, or one channel of an image.
     noise_variance : float or "auto", default="auto"
         "auto" estimates it: by :func:`skaffine.noise.differences` of order 2 for a
-        signal, and by :func:`skaffine.noise.image` for an image.
+        signal, and by :func:`skaffine.noise.image`, robustly, for an image.
     basis : {"cosine", "sine", "fourier"}, default="cosine"
         As for :class:`~skaffine.models.PinskerFilter`.
     smoothness : array-like, default=None
@@ -155,7 +155,10 @@ def _variance(noise_variance: float | str, values: Array) -> float:
         require("noise_variance", noise_variance, ok, "'auto' or a number >= 0")
         return float(noise_variance)
     if values.ndim == 2 and min(values.shape) >= 3:
-        return float(noise.image(None, values))
+        # Edges inflate the mean, and a mostly flat image gives a median of zero.
+        return float(
+            noise.image(None, values, robust=True) or noise.image(None, values)
+        )
     if values.size == max(values.shape) >= 3:
         return float(noise.differences(None, values.ravel(), order=2))
     raise ValueError(

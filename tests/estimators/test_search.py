@@ -238,7 +238,7 @@ def test_progress(capsys, monkeypatch, n_jobs, has_tqdm, text):
 class Fussy(Lasso):
     """With a large alpha it fits a fold, and not all the rows."""
 
-    def fit(self, X, y):
+    def fit(self, X, y, sample_weight=None, check_input=True):
         if len(y) == 60 and self.alpha > 0.1:
             raise RuntimeError("too many rows")
         return super().fit(X, y)
