@@ -13,7 +13,7 @@ from sklearn.utils import get_tags
 
 from .._typing import Estimator, Key, Params
 from ..smoothers._registry import SMOOTHERS
-from .chain import Link, links
+from .chain import Link, assemble, links
 from .data import fresh, is_stock
 from .fingerprint import fingerprint
 
@@ -33,12 +33,13 @@ class Template:
         *self.steps, (self.path, self.final) = chain
         self.fit_params: list[Params] = [{} for _ in chain]
         self.smoother = SMOOTHERS.get(type(self.final))
+        self.is_whole = self.final is self.estimator
         self.setting = self.final.get_params(deep=False) if self.smoother else {}
 
     def receive(self, shares: list[Params] | None, params: Params) -> None:
         """Take each link's fit parameters; failing that, all of them as one link."""
         if shares is None:
-            self._open([Link("", self.estimator)])
+            self._open([Link(self.path, self.estimator)])
         self.fit_params = [params] if shares is None else shares
 
     @cached_property
@@ -71,6 +72,8 @@ class Candidate(NamedTuple):
 
     def final(self) -> Estimator:
         """A fresh, unfitted copy of the final regressor."""
+        if self.template.is_whole:
+            return self.build()
         final = fresh(self.template.final)
         return final.set_params(**self.overrides) if self.overrides else final
 
@@ -79,6 +82,12 @@ class Candidate(NamedTuple):
         moved = {self.template.path + name: v for name, v in self.overrides.items()}
         whole = fresh(self.template.estimator)
         return whole.set_params(**moved) if moved else whole
+
+    def assembled(self, steps: Sequence[Estimator], final: Estimator) -> Estimator:
+        """The whole estimator, from its fitted links."""
+        return (
+            final if self.template.is_whole else assemble(self.build(), [*steps, final])
+        )
 
     def __str__(self) -> str:
         if self.name is not None:

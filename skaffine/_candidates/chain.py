@@ -87,6 +87,10 @@ def route(estimator: Estimator, params: Params) -> list[Params] | None:
     )
     if shares is None:
         return None
+    # Parameters that the steps must transform, such as a validation set.
+    transformed = set(estimator.transform_input or ())
+    if any(transformed & given.keys() for given in (params, *shares.values())):
+        return None
     inner = route(active[-1][1], shares.get(active[-1][0], {}))
     return inner and [*(shares.get(name, {}) for name, _ in active[:-1]), *inner]
 
@@ -129,7 +133,7 @@ def _is_target_transform(estimator: Estimator) -> bool:
 
 def _is_pipeline(estimator: Estimator) -> bool:
     """Whether this is a sound Pipeline. Any other is left to its own ``fit``."""
-    if type(estimator) is not Pipeline or estimator.transform_input is not None:
+    if type(estimator) is not Pipeline:
         return False
     steps = estimator.steps
     if not steps or not all(isinstance(s, list | tuple) and len(s) == 2 for s in steps):

@@ -43,6 +43,7 @@ class GaussianProcessSmoother(KernelSmoother):
         "copy_X_train": is_bool,
         "n_targets": none_or(is_count),
         "random_state": is_anything,
+        "n_jobs": none_or(is_integer),
     }
     _must_be_definite = True
 

@@ -419,3 +419,36 @@ def test_a_rank_metric_sees_tied_predictions_as_tied():
     labels = (X[:, 0] + X[::-1, 1] > 0) * 1.0
     tree, grid = DecisionTreeRegressor(random_state=0), {"max_depth": [1, 2]}
     compare(tree, grid, (X, labels), scoring=make_scorer(roc_auc_score), cv=3)
+
+
+class Validated(RegressorMixin, BaseEstimator):
+    """Predicts the mean of its validation set, to show what it was given."""
+
+    def __init__(self, share=1.0):
+        self.share = share
+
+    def fit(self, X, y, X_val=None):
+        self.level_ = self.share * np.mean(X_val)
+        return self
+
+    def predict(self, X):
+        return np.full(len(X), self.level_)
+
+
+def test_a_validation_set_goes_through_the_steps():
+    with config_context(enable_metadata_routing=True):
+        steps = scaled(Validated().set_fit_request(X_val=True)).steps
+        pipeline = Pipeline(steps, transform_input=["X_val"])
+        compare(pipeline, {"model__share": [0.1, 1]}, params={"X_val": X[:7] + 5})
+        # A smoother's path too, in a pipeline that has to be fitted whole.
+        ridge = Ridge().set_fit_request(sample_weight=True)
+        scaler = StandardScaler().set_fit_request(sample_weight=False)
+        pipeline = Pipeline(
+            [("scale", scaler), ("model", ridge)], transform_input=["sample_weight"]
+        )
+        scoring = make_scorer(mean_pinball_loss).set_score_request(sample_weight=False)
+        search = QAggregatedSearchCV(
+            pipeline, {"model__alpha": [1, 2]}, scoring=scoring
+        )
+        with pytest.raises(ValueError, match="Expected 2D array"):
+            search.fit(X, y, sample_weight=W)

@@ -343,7 +343,7 @@ class QAggregatedRegressor(BaseAggregate):
     def get_params(self, deep: bool = True) -> Params:
         """Return the parameters; with ``deep``, those of up to 30 named candidates.
 
-        A longer list is not spelled out, which keeps the HTML view small.
+        A longer list, or a name with HTML markup, is left out to spare the HTML view.
         ``set_params`` reaches every named candidate.
         """
         params = super().get_params(deep)

@@ -11,7 +11,6 @@ from sklearn.frozen import FrozenEstimator
 
 from ..._candidates.affine import AffineFit, fit_affine
 from ..._candidates.candidate import Candidate
-from ..._candidates.chain import assemble
 from ..._candidates.failures import Failure, attempt
 from ..._candidates.families import (
     Family,
@@ -47,7 +46,7 @@ class Fitted:
         """One of the candidates, as an ordinary fitted estimator."""
         position = int(np.flatnonzero(self.table.columns == candidate.index)[0])
         final = fitted_final(candidate, self.stage, self.smoother, position)
-        return assemble(candidate.build(), [*self.stage.steps, final])
+        return candidate.assembled(self.stage.steps, final)
 
 
 def fit_candidates(

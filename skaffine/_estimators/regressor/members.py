@@ -1,5 +1,6 @@
 """The ``estimators`` argument: one regressor, a list, or a list of named ones."""
 
+import html
 from collections.abc import Collection
 from typing import Any
 
@@ -33,6 +34,8 @@ def nested_params(estimators: Any) -> Params:
     params: Params = {}
     if len(by_name := named(estimators)) <= _SPELLED_OUT:
         for name, each in by_name.items():
+            if html.escape(name) != name:
+                continue  # The HTML view of scikit-learn 1.7 does not escape keys.
             inner = each.get_params() if hasattr(each, "get_params") else {}
             params[name] = each
             params.update({f"{name}__{key}": value for key, value in inner.items()})

@@ -8,7 +8,6 @@ from time import perf_counter
 import numpy as np
 from sklearn.utils.validation import has_fit_parameter
 
-from ..._candidates.chain import assemble
 from ..._candidates.data import input_for
 from ..._candidates.failures import Failure, attempt
 from ..._candidates.families import (
@@ -69,7 +68,7 @@ class _Fit:
         candidate, final = self.family[position], self.final
         if self.smoother is not None:
             final = fitted_final(candidate, self.stage, self.smoother, position)
-        return assemble(candidate.build(), [*self.stage.steps, final])
+        return candidate.assembled(self.stage.steps, final)
 
 
 def evaluate(

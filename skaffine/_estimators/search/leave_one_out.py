@@ -6,7 +6,6 @@ from time import perf_counter
 import numpy as np
 
 from ..._candidates.candidate import Candidate
-from ..._candidates.chain import assemble
 from ..._candidates.families import (
     Family,
     fit_ordinarily,
@@ -60,4 +59,4 @@ def leave_one_out(
 def _fitted_on(folds: Folds, split: Split, family: Family, position: int) -> Estimator:
     candidate: Candidate = family[position]
     final = fit_ordinarily(candidate, folds.stage(split, candidate.template))
-    return assemble(candidate.build(), [final])
+    return candidate.assembled((), final)
