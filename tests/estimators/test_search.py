@@ -160,9 +160,9 @@ def test_score_is_that_of_the_aggregate():
     search.set_params(
         scoring={"r2": "r2", "mae": "neg_mean_absolute_error"}, refit="mae"
     )
-    assert search.fit(X, y).score(X, y) == -mean_absolute_error(y, predictions)
+    assert_allclose(search.fit(X, y).score(X, y), -mean_absolute_error(y, predictions))
     search.set_params(scoring=lambda e, X, y: len(e.steps) + e.score(X, y), refit=True)
-    assert search.fit(X, y).score(X, y) == 2 + r2_score(y, predictions)
+    assert_allclose(search.fit(X, y).score(X, y), 2 + r2_score(y, predictions))
 
 
 def test_a_score_that_bypasses_predict_says_so():
