@@ -20,8 +20,8 @@ def _is_constant(value: Any) -> bool:
         values = np.asarray(value)
     except ValueError:
         return False
-    numeric = values.ndim > 0 and values.dtype.kind in "biuf"
-    return numeric and values.shape[1:] in ((), (1,)) and np.isfinite(values).all()
+    shaped = values.ndim > 0 and values.shape[1:] in ((), (1,))
+    return shaped and values.dtype.kind in "biuf" and bool(np.isfinite(values).all())
 
 
 class DummySmoother(Smoother):
