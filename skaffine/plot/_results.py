@@ -63,8 +63,8 @@ class Results:
         if not self.is_search:
             require("For a QAggregatedRegressor, metric", metric, not metric, "None")
             failed = np.isnan(self.table["df"])
-            name = _CRITERIA[self.estimator.criterion]
-            if self.estimator.prior is not None:
+            name = _CRITERIA[self.estimator._fitted_with["criterion"]]
+            if self.estimator._fitted_with["prior"] is not None:
                 name += " + prior term"
             return np.where(failed, np.nan, self.table["criterion"]), name
         prefix = "mean_test_"

@@ -14,10 +14,7 @@ from .._candidates.data import count_rows, take_values
 from .._estimators.regressor import QAggregatedRegressor
 from .._risk.costs import phi_bound
 from .._typing import Array, Data, Estimator
-from .._validation import (
-    check_prior,
-    check_weights,
-)
+from .._validation import check_weights
 from ._bounds import (
     check_miss,
     estimated_variance_bound,
@@ -196,7 +193,7 @@ def _prior(regressor: Estimator) -> Array:
         )
     check_is_fitted(regressor)
     fitted = np.isfinite(regressor.results_["df"])
-    prior = check_prior(regressor.prior, len(fitted))
+    prior = regressor._fitted_with["prior"]
     return fitted * (1.0 if prior is None else prior)
 
 
@@ -227,8 +224,7 @@ def _norms(
 
 
 def _is_estimated(regressor: Estimator) -> bool:
-    given = regressor.noise_variance
-    return isinstance(given, str) or callable(given)
+    return regressor._fitted_with["estimated_noise"]
 
 
 def _variance(regressor: Estimator) -> float | Array:
@@ -245,8 +241,8 @@ def _assumptions(
     """The assumptions of each theorem."""
     active, estimated = prior > 0, _is_estimated(regressor)
     common: _Checks = {
-        "criterion is 'cp'": regressor.criterion == "cp",
-        "penalty is 0.5": regressor.penalty == 0.5,
+        "criterion is 'cp'": regressor._fitted_with["criterion"] == "cp",
+        "penalty is 0.5": regressor._fitted_with["penalty"] == 0.5,
         "one variance is used for all rows": not regressor.noise_per_row_,
         "the candidates and the prior were chosen without looking at y": None,
     }

@@ -132,3 +132,25 @@ def test_refusals():
         guarantee(fit(), 95)
     with pytest.raises(ValueError, match="miss_probability must be"):
         guarantee(fit(), miss_probability=0.2)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"criterion": "loo"},
+        {"penalty": 0.0},
+        {"prior": [1, 9]},
+        {"noise_variance": "auto"},
+    ],
+)
+def test_reports_describe_the_fit_and_not_later_parameters(options, capsys):
+    def reports():
+        model.summary()
+        return str(guarantee(model)), capsys.readouterr().out
+
+    model = fit(**options)
+    before = reports()
+    assert "2.1" not in applying(guarantee(model))
+    model.set_params(criterion="cp", penalty=0.5, prior=None, noise_variance=2.0)
+    assert reports() == before
+    assert "2.1" in applying(guarantee(model.fit(X, y)))

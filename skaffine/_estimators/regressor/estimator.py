@@ -211,6 +211,14 @@ class QAggregatedRegressor(BaseAggregate):
                 break
             risk.exclude(failed)
         self._diagnose(root, candidates)
+        # Reports describe this fit, whatever set_params does afterwards.
+        variance = self.noise_variance
+        self._fitted_with: Params = {
+            "criterion": self.criterion,
+            "penalty": self.penalty,
+            "prior": None if prior is None else prior.copy(),
+            "estimated_noise": isinstance(variance, str) or callable(variance),
+        }
         return self
 
     def predict(self, X: Data) -> Array:
@@ -332,7 +340,8 @@ class QAggregatedRegressor(BaseAggregate):
             diagnostics.warn_of_repeats(root.X, root.Y)
 
     def _report(self) -> tuple[str, Params, dict[str, str], Params]:
-        columns = {"weight": "weight", "df": "df", "criterion": self.criterion}
+        criterion = self._fitted_with["criterion"]
+        columns = {"weight": "weight", "df": "df", "criterion": criterion}
         figures = {
             "degrees of freedom": self.degrees_of_freedom_,
             "noise variance": self.noise_variance_,
