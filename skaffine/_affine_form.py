@@ -8,10 +8,11 @@ from scipy.sparse.linalg import LinearOperator
 
 from ._candidates.affine import AffineFit, fit_affine, prepare
 from ._candidates.candidate import from_list
-from ._candidates.data import count_rows, indexable, take
+from ._candidates.data import indexable, take
 from ._candidates.stage import Stage
 from ._estimators.base import check_data, check_regressors, emit
 from ._linalg.memory import require_memory
+from ._linalg.rows import count_rows
 from ._typing import Array, Data, Estimator
 from ._validation import check_weights, require
 

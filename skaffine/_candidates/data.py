@@ -11,17 +11,8 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import _safe_indexing
 
 from .._linalg.memory import is_small
-from .._linalg.rows import Rows, is_dask, is_matrix, loaded
+from .._linalg.rows import Rows, count_rows, is_dask, is_matrix, loaded
 from .._typing import Array, Data, Estimator, Params
-
-
-def count_rows(X: Data) -> int | None:
-    """The number of rows, or None for what has no rows."""
-    if shape := getattr(X, "shape", None):
-        return shape[0]
-    if isinstance(X, str | bytes | dict) or hasattr(X, "fit") or shape == ():
-        return None
-    return len(X) if hasattr(X, "__len__") else None
 
 
 def indexable(X: Data) -> Data:
@@ -80,6 +71,12 @@ def input_for(estimator: Estimator, X: Data) -> Data:
     """X in memory; a copy of it unless the estimator is known to leave it alone."""
     X = loaded(X)
     return X if is_stock(estimator) else copy.deepcopy(X)
+
+
+def predicted(model: Estimator, X: Data) -> Array:
+    """A fitted model's predictions in float64, with a column for each target."""
+    values = np.asarray(model.predict(input_for(model, X)), dtype=np.float64)
+    return values.reshape(len(values), -1)
 
 
 def fresh(estimator: Estimator) -> Estimator:

@@ -14,7 +14,7 @@ from .._typing import Array, Data, Estimator
 from ..smoothers._base import InSample, Need, Smoother
 from ..smoothers._registry import SMOOTHERS, why_declined
 from .chain import fitted_links
-from .data import input_for
+from .data import input_for, predicted
 from .evidence import evidence_of_fit
 from .stage import fit_transform
 
@@ -53,8 +53,7 @@ class FrozenSmoother(Smoother):
             self.notes.append(SEEN.format(type(final).__name__, evidence))
 
     def predict(self, X: Data) -> Array:
-        values = np.asarray(self._model.predict(input_for(self._model, X)), np.float64)
-        return values.reshape(len(values), 1, -1)
+        return predicted(self._model, X)[:, None]
 
     def leverages(self) -> Array:
         known = self._known

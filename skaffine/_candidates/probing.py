@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from .._typing import Array, Data, Estimator, Params
 from ..exceptions import NotAffineError
 from ..smoothers._base import Need, Smoother
-from .data import fresh, input_for
+from .data import fresh, input_for, predicted
 
 MAX_ROWS = 5000
 MAX_SECONDS = 60.0
@@ -95,16 +95,14 @@ class ProbedSmoother(Smoother):
         model.fit(input_for(model, X), y.copy(), **params)
         return model
 
-    def _values_of(self, model: Estimator, X: Data = None) -> Array:
-        X = self._training[0] if X is None else X
-        values = np.asarray(model.predict(input_for(model, X)), dtype=np.float64)
-        return values.reshape(len(values), -1)
+    def _values_of(self, model: Estimator) -> Array:
+        return predicted(model, self._training[0])
 
     def _respond(self, Y: Array) -> Array:
         return self._values_of(self._fitted(Y[:, 0] if self._flat else Y))
 
     def predict(self, X: Data) -> Array:
-        return self._values_of(self._model, X)[:, None]
+        return predicted(self._model, X)[:, None]
 
     def leverages(self) -> Array:
         return self._A.diagonal()[:, None].copy()

@@ -10,8 +10,8 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._candidates.candidate import Candidate, Template, distinct_templates
-from .._candidates.data import count_rows
 from .._candidates.failures import check_error_score
+from .._linalg.rows import count_rows
 from .._persistence import VersionedState
 from .._solver import MAX_ITER, TOL, Objective
 from .._typing import Array, Data, Estimator, Params

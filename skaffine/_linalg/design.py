@@ -18,7 +18,7 @@ from .lapack import EPS, eigh, svd
 from .memory import require_memory, row_blocks, working_bytes
 from .moments import Moments, centred, moments, weighted_mean
 from .reflection import Reflection
-from .rows import Rows
+from .rows import Rows, dense
 from .spectral import reciprocal
 
 # A Gram matrix of at most this condition number leaves nine digits.
@@ -101,7 +101,7 @@ def _from_qr(
     first, p = int(centre), X.shape[1]
     R: Any = np.empty((0, first + p + Y.shape[1]))
     for rows, block in X.blocks(extra=p * X.is_sparse):
-        block = block.toarray() if X.is_sparse else block
+        block = dense(block)
         ones = np.ones((len(block), first))
         new = np.hstack([ones, block - sums.x_mean, Y[rows] - sums.y_mean])
         new *= np.sqrt(w[rows])[:, None]
@@ -158,7 +158,7 @@ def _through_rows(Z: Data, left: Array, right: Array) -> Array:
 def _wide_svd(
     X: Data, mean: Array, root: Array, reflection: Reflection | None
 ) -> tuple[Array, Array, Array]:
-    Z = root[:, None] * ((X.toarray() if sparse.issparse(X) else X) - mean)
+    Z = root[:, None] * (dense(X) - mean)
     Z = reflection.apply(Z)[1:] if reflection else Z
     U, singular, V = svd(Z)
     floor = _rounding(

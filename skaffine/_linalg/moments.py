@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array, Data
-from .rows import Rows
+from .rows import Rows, dense
 
 
 class Moments(NamedTuple):
@@ -133,7 +133,7 @@ def _of_block(X: Data, Y: Array, weights: Array | None, centre: bool) -> Moments
     if weights is not None:
         root = np.sqrt(w)[:, None]
         X, Y = X.multiply(root).tocsr() if sparse.issparse(X) else X * root, Y * root
-    xx = (X.T @ X).toarray() if sparse.issparse(X) else X.T @ X
+    xx = dense(X.T @ X)
     xx -= total * x_left[:, None] * x_left
     xy = X.T @ Y - total * x_left[:, None] * y_left
     return Moments(total, x_mean, y_mean, xx, xy)

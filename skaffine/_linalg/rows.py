@@ -129,6 +129,19 @@ def loaded(X: Data) -> Data:
     return X.load() if isinstance(X, Rows) else X
 
 
+def count_rows(X: Data) -> int | None:
+    """The number of rows, or None for what has no rows."""
+    if shape := getattr(X, "shape", None):
+        return shape[0]
+    if isinstance(X, str | bytes | dict) or hasattr(X, "fit") or shape == ():
+        return None
+    return len(X) if hasattr(X, "__len__") else None
+
+
+def dense(X: Data) -> Array:
+    return X.toarray() if sparse.issparse(X) else X
+
+
 def is_dask(X: Data) -> bool:
     return type(X).__module__ == "dask.array.core"
 

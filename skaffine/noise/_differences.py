@@ -5,10 +5,11 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._linalg.rows import dense
 from .._typing import Array, Data
 from .._validation import check_target, is_count, require
 from ..exceptions import NoiseEstimateWarning
-from ._sample import dense, read_sample, require_rows
+from ._sample import read_sample, require_rows
 from ._sites import distinct_rows, divided_differences, pool
 
 

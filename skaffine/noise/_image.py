@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from .._linalg.rows import dense
 from .._typing import Array, Data
 from .._validation import as_floats, is_bool, require
-from ._sample import dense, read_sample
+from ._sample import read_sample
 from ._sites import divided_differences, pool
 
 # Points that fill a smaller share of their grid are scattered, not pixels.

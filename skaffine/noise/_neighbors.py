@@ -5,9 +5,10 @@ from numpy.typing import ArrayLike
 from sklearn.neighbors import NearestNeighbors
 
 from .._linalg.memory import row_blocks
+from .._linalg.rows import dense
 from .._typing import Array, Data
 from .._validation import is_count, none_or, require
-from ._sample import Sample, dense, read_sample, standardise
+from ._sample import Sample, read_sample, standardise
 from ._sites import Sites, distinct_rows, divided_differences, pool
 
 # Limits on the default window of per_row. The upper one bounds its cost.

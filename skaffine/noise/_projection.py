@@ -1,16 +1,17 @@
 """The noise variance from the residuals of least squares."""
 
 import warnings
-from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._linalg.memory import row_blocks, total_memory
+from .._linalg.nested import triangular_factor
+from .._linalg.rows import dense
 from .._typing import Array, Data
 from ..exceptions import NoiseEstimateWarning
-from ._sample import dense, read_sample, standardise
+from ._sample import read_sample, standardise
 
 # With fewer degrees of freedom, the estimate's standard deviation is above 25%.
 _FEW_DEGREES = 32
@@ -86,9 +87,9 @@ def least_squares(X: Data, Y: Array, weights: Array) -> tuple[Array, int]:
     if X.shape[1] > n_rows:
         # The factor of X' has n columns, and its transpose spans what X spans.
         columns = X.T.tocsr() if sparse.issparse(X) else X.T
-        X = _triangle(dense(columns[b]) for b in row_blocks(size, n_rows)).T
+        X = triangular_factor(dense(columns[b]) for b in row_blocks(size, n_rows)).T
     width, root = X.shape[1] + 1, np.sqrt(weights)[:, None]
-    triangle = _triangle(
+    triangle = triangular_factor(
         root[b] * np.column_stack([np.ones(len(Y[b])), dense(X[b]), Y[b]])
         for b in row_blocks(n_rows, width + Y.shape[1])
     )
@@ -97,14 +98,6 @@ def least_squares(X: Data, Y: Array, weights: Array) -> tuple[Array, int]:
     targets = triangle[:, width:]
     residuals = targets - basis @ (basis.T @ targets)
     return (residuals**2).sum(axis=0), basis.shape[1]
-
-
-def _triangle(blocks: Iterable[Array]) -> Array:
-    """The R of a QR factorisation, from blocks of rows."""
-    stack: list[Array] = []
-    for block in blocks:
-        stack = [np.asarray(np.linalg.qr(np.vstack([*stack, block]), mode="r"))]
-    return stack[0]
 
 
 def _require_room(side: int) -> None:

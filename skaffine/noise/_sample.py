@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_array
 
+from .._linalg.rows import dense
+from .._linalg.spectral import reciprocal
 from .._typing import Array, Data
 from .._validation import check_target, check_weights
 
@@ -54,10 +56,6 @@ def require_rows(name: str, n_rows: int, needed: int) -> None:
         )
 
 
-def dense(X: Data) -> Array:
-    return X.toarray() if sparse.issparse(X) else X
-
-
 def standardise(X: Data, weights: Array) -> Data:
     """A copy of X whose columns have weighted variance one, or are zero.
 
@@ -67,7 +65,8 @@ def standardise(X: Data, weights: Array) -> Data:
     if not sparse.issparse(X):
         centred = X - X[0]  # A constant column becomes exactly zero.
         centred -= share @ centred
-        centred *= _reciprocal(np.sqrt(np.einsum("i,ij,ij->j", share, *[centred] * 2)))
+        spread = np.sqrt(np.einsum("i,ij,ij->j", share, centred, centred))
+        centred *= reciprocal(spread, spread > 0)
         return centred
     mean, stored = X.T @ share, X.tocoo()
     mass, n_columns = share[stored.row], X.shape[1]
@@ -76,11 +75,7 @@ def standardise(X: Data, weights: Array) -> Data:
     unstored[np.bincount(stored.col, minlength=n_columns) == X.shape[0]] = 0.0
     spread = np.sqrt(np.bincount(stored.col, squares, n_columns) + unstored * mean**2)
     spread[dense(X.max(axis=0) - X.min(axis=0)).ravel() == 0] = 0.0
-    return sparse.csr_matrix(X @ sparse.diags(_reciprocal(spread)))
-
-
-def _reciprocal(spread: Array) -> Array:
-    return np.divide(1.0, spread, out=np.zeros(len(spread)), where=spread > 0)
+    return sparse.csr_matrix(X @ sparse.diags(reciprocal(spread, spread > 0)))
 
 
 def _numeric(name: str, X: Data) -> Data:

@@ -104,9 +104,7 @@ class Smoother(ABC):
     def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
         """Return the residuals on the training rows, and what else ``need`` asks."""
         residuals = Y[:, None, :] - self.predict(X)
-        if self.need != "leverages":
-            return InSample(residuals)
-        return self._with_loo(residuals, self.leverages(), Y, weights)
+        return self._as_needed(residuals, Y, weights)
 
     def operator(self, index: int) -> LinearOperator:
         """Return one candidate's A. The default builds it as a dense array."""
@@ -188,6 +186,12 @@ class Smoother(ABC):
         alone = type(self)([self.settings[index]], "predictions")
         columns = alone._fit(X, np.eye(n, n + 1), weights).predict(X_new)[:, 0]
         return columns[:, :n] - columns[:, n:]
+
+    def _as_needed(self, residuals: Array, Y: Array, weights: Array | None) -> InSample:
+        """The residuals of all the training rows, and what else ``need`` asks."""
+        if self.need != "leverages":
+            return InSample(residuals)
+        return self._with_loo(residuals, self.leverages(), Y, weights)
 
     def _with_loo(
         self, residuals: Array, leverages: Array, Y: Array, weights: Array | None

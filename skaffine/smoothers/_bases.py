@@ -8,11 +8,11 @@ Functions of one variable are ordered by degree or frequency, then by column of 
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._linalg.lapack import EPS, svd
 from .._linalg.memory import row_blocks
 from .._linalg.nested import triangular_factor
+from .._linalg.rows import dense
 from .._typing import Array, Data, Params
 
 LINEAR = ("columns", "pca")
@@ -63,7 +63,7 @@ def n_functions(basis: Params, size: int) -> int:
 
 
 def _dense(X: Data) -> Array:
-    return np.asarray(X.toarray() if sparse.issparse(X) else X, dtype=np.float64)
+    return np.asarray(dense(X), dtype=np.float64)
 
 
 def _columns(X: Data, shares: Array, centre: bool) -> Params:

@@ -73,9 +73,7 @@ class DummySmoother(Smoother):
         # A second pass removes what rounding left in the mean of a large target.
         drift = np.tensordot(self._shares, residuals, axes=1)
         residuals -= drift * self._is_mean[:, None]
-        if self.need != "leverages":
-            return InSample(residuals)
-        return self._with_loo(residuals, self.leverages(), Y, weights)
+        return self._as_needed(residuals, Y, weights)
 
     def operator(self, index: int) -> LinearOperator:
         column = np.full((len(self._shares), 1), float(self._is_mean[index]))

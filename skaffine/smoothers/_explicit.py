@@ -178,9 +178,7 @@ class ExplicitSmoother(Smoother):
 
     def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
         residuals = Y[:, None] - self.fitted
-        if self.need != "leverages":
-            return InSample(residuals)
-        return self._with_loo(residuals, self.leverages(), Y, weights)
+        return self._as_needed(residuals, Y, weights)
 
     def leverages(self) -> Array:
         self._maps = [each.with_diagonal() for each in self._maps]

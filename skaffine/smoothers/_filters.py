@@ -102,9 +102,7 @@ class FilterSmoother(Smoother):
             removed = self._basis.inverse(cuts[:, None] * self._coefficients)
             out[block] = self.grid.rows(removed)
         residuals = out.transpose(2, 0, 1)
-        if self.need != "leverages":
-            return InSample(residuals)
-        return self._with_loo(residuals, self.leverages(), Y, weights)
+        return self._as_needed(residuals, Y, weights)
 
     def leverages(self) -> Array:
         out = np.empty((len(self.settings), self._coefficients[0].size))

@@ -13,6 +13,7 @@ from sklearn.utils.validation import validate_data
 
 from .._linalg.lapack import product
 from .._linalg.memory import require_memory, row_blocks
+from .._linalg.rows import dense
 from .._linalg.shifted import ShiftedSolves
 from .._linalg.spectral import reciprocal
 from .._typing import Array, Data, Estimator, Params
@@ -38,7 +39,7 @@ def kernel_matrix(setting: Params, X: Data, other: Data = None) -> Array:
     else:
         params = {name: setting[name] for name in ("gamma", "degree", "coef0")}
     K = pairwise_kernels(X, other, setting["kernel"], filter_params=True, **params)
-    return K.toarray() if sparse.issparse(K) else K
+    return dense(K)
 
 
 def _is_plain(X: Data) -> bool:

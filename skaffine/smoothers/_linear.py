@@ -190,9 +190,6 @@ class RidgeSmoother(Smoother):
         right = np.hstack([scores, ones]).T * (1.0 if w is None else w)
         return aslinearoperator(left) @ aslinearoperator(right)
 
-    def operator(self, index: int) -> LinearOperator:
-        return self._operator_at(index, self._training[0])
-
     def norm_bounds(self) -> Array:
         return np.ones(len(self.settings))
 

@@ -10,8 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._affine_form import affine_form
 from .._candidates.affine import needs_all_rows
 from .._candidates.candidate import Template
-from .._candidates.data import count_rows, take_values
+from .._candidates.data import take_values
 from .._estimators.regressor import QAggregatedRegressor
+from .._linalg.rows import count_rows
 from .._risk.costs import phi_bound
 from .._typing import Array, Data, Estimator
 from .._validation import check_weights

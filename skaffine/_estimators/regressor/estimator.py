@@ -212,12 +212,11 @@ class QAggregatedRegressor(BaseAggregate):
             risk.exclude(failed)
         self._diagnose(root, candidates)
         # Reports describe this fit, whatever set_params does afterwards.
-        variance = self.noise_variance
         self._fitted_with: Params = {
             "criterion": self.criterion,
             "penalty": self.penalty,
             "prior": None if prior is None else prior.copy(),
-            "estimated_noise": isinstance(variance, str) or callable(variance),
+            "estimated_noise": given is None,
         }
         return self
 

@@ -98,13 +98,12 @@ def _work(
 def _reduce(fit: AffineFit, kept: Array | None, all_norms: bool) -> Fitted:
     """Take what the criterion needs, and let the decomposition go."""
     table = _table(fit)
-    traces = fit.traces()
-    if kept is not None:
+    if kept is None:
+        traces = fit.traces()
+    else:
         arrays = (None if a is None else a[kept] for a in table.read(slice(None)))
-        table, traces = (
-            Table(table.columns, Stored(*arrays)),
-            fit.leverages()[kept].sum(axis=0),
-        )
+        table = Table(table.columns, Stored(*arrays))
+        traces = fit.leverages()[kept].sum(axis=0)
     figures = traces, fit.norm_bounds(all_norms), fit.projectors()
     stage = replace(fit.stage, others=())
     if fit.smoother.fitted_attributes(0, stage.flat) is not None:

@@ -8,7 +8,7 @@ from time import perf_counter
 import numpy as np
 from sklearn.utils.validation import has_fit_parameter
 
-from ..._candidates.data import input_for
+from ..._candidates.data import predicted
 from ..._candidates.failures import Failure, attempt
 from ..._candidates.families import (
     Family,
@@ -54,10 +54,7 @@ class _Fit:
 
     def predict(self, X: Data) -> Array:
         if self.smoother is None:
-            values = np.asarray(
-                self.final.predict(input_for(self.final, X)), np.float64
-            )
-            values = values.reshape(len(values), 1, -1)
+            values = predicted(self.final, X)[:, None]
         else:
             values = self.smoother.predict(
                 X if self.smoother._reads_rows else loaded(X)

@@ -1,6 +1,6 @@
 """Common metrics for a whole family at once, from sums over blocks of residuals."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,31 +20,31 @@ _EPS = np.finfo(np.float64).eps
 
 @np.errstate(invalid="ignore", over="ignore")
 def family_scores(
-    names: Collection[str],
+    name: str,
     read: Callable[[slice], Array],
     width: int,
     Y: Array,
     weights: Array | None,
-) -> dict[str, Array]:
-    """Each named score of each candidate. ``read`` gives residuals, ``width`` a row."""
+) -> Array:
+    """The named score of each candidate. ``read`` gives residuals, ``width`` a row."""
     w = np.full(len(Y), 1 / len(Y)) if weights is None else weights / weights.sum()
     means: dict[str, Array] = {}
     centre = None
     for rows in row_blocks(len(Y), width):
         residuals = read(rows)
         terms = {}
-        if any("absolute" in name for name in names):
+        if "absolute" in name:
             terms["size"] = np.abs(residuals)
-        if any("percentage" in name for name in names):
+        if "percentage" in name:
             terms["share"] = terms["size"] / np.maximum(np.abs(Y[rows, None]), _EPS)
-        if "explained_variance" in names:
+        if name == "explained_variance":
             centre = residuals[0] if centre is None else centre
             terms["shifted"] = residuals - centre
             terms["shifted square"] = terms["shifted"] ** 2
         found = {key: _mean(w[rows], term) for key, term in terms.items()}
         found["square"] = _mean(w[rows], residuals, residuals)
         means = {key: means.get(key, 0.0) + mean for key, mean in found.items()}
-    return {name: _by_target(name, means, Y, weights).mean(axis=1) for name in names}
+    return _by_target(name, means, Y, weights).mean(axis=1)
 
 
 def _mean(w: Array, *factors: Array) -> Array:

@@ -185,7 +185,7 @@ def _at_once(
     if name is None or not (weights is None or (weights.ndim == 1 and weights.any())):
         return None
     width = n_candidates * side.Y.shape[1]
-    values = metrics.family_scores([name], read, width, side.Y, weights)[name]
+    values = metrics.family_scores(name, read, width, side.Y, weights)
     if name == "r2" and len(side.Y) < 2:
         message = "R^2 score is not well-defined with less than two samples."
         warnings.warn(message, UndefinedMetricWarning, stacklevel=2)

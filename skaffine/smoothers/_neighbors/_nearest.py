@@ -9,6 +9,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.utils import _safe_indexing
 
 from ..._linalg.memory import row_blocks
+from ..._linalg.rows import count_rows
 from ..._typing import Array, Data, Params
 from ..._validation import is_count
 from .._base import InSample
@@ -37,7 +38,7 @@ class KNeighborsSmoother(NeighborhoodSmoother):
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
-        k, available = setting["n_neighbors"], _n_rows(X)
+        k, available = setting["n_neighbors"], count_rows(X)
         if available is None:
             return f"X of type {type(X).__name__}"
         available = _n_available(X, setting["metric"], available)
@@ -222,12 +223,6 @@ def _in_candidate_order(parts: list[tuple[list[int], Array]]) -> Array:
         return parts[0][1]
     order = np.argsort(np.concatenate([members for members, _ in parts]))
     return np.concatenate([values for _, values in parts], axis=1)[:, order]
-
-
-def _n_rows(X: Data) -> int | None:
-    if shape := getattr(X, "shape", None):
-        return int(shape[0])
-    return len(X) if hasattr(X, "__len__") else None
 
 
 def _n_available(X: Data, metric: Any, n_samples: int) -> int:
