@@ -25,7 +25,8 @@ def members(kind):
         owner = next((base for base in kind.__mro__ if name in vars(base)), object)
         generated = name.startswith("set_") and name.endswith("_request")
         if owner.__module__.startswith("skaffine") and name[0] != "_" and not generated:
-            yield name + (str(signature(member)) if inspect.isfunction(member) else "")
+            is_method = inspect.isfunction(member) or inspect.ismethod(member)
+            yield name + (str(signature(member)) if is_method else "")
 
 
 def public_api():
