@@ -1,6 +1,6 @@
 """Q-aggregation of linear smoothers, for scikit-learn."""
 
-from . import exceptions, models, noise, plot, procedures, smoothers, theory
+from . import exceptions, models, noise, plot, procedures, sharing, smoothers, theory
 from ._affine_form import AffineForm, affine_form
 from ._estimators.regressor import QAggregatedRegressor
 from ._estimators.search import QAggregatedSearchCV
@@ -21,6 +21,7 @@ __all__ = [
     "noise",
     "plot",
     "procedures",
+    "sharing",
     "smoothers",
     "theory",
 ]

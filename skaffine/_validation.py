@@ -104,6 +104,15 @@ def check_target(y: Any) -> Array:
     return values
 
 
+def check_lengths(n_rows: int | None, n_values: int) -> None:
+    """Raise unless X, which has ``n_rows`` rows, is as long as y."""
+    if n_rows != n_values:
+        raise ValueError(
+            "Found input variables with inconsistent numbers of samples: "
+            f"X has {n_rows} and y has {n_values}."
+        )
+
+
 def check_weights(sample_weight: Any, n_samples: int) -> Array | None:
     """Return sample weights as a float64 vector, or None if there are none."""
     if sample_weight is None:

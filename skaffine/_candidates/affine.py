@@ -18,7 +18,7 @@ from .._linalg.norms import operator_norm
 from .._linalg.rows import loaded
 from .._typing import Array, Data, Estimator, Params
 from ..exceptions import NotAffineError
-from ..smoothers._base import InSample, Need, Smoother
+from ..smoothers._base import InSample, Need, Smoother, is_tied
 from ..smoothers._gaussian_process import SELF_TUNING
 from .candidate import Candidate, Template, distinct_templates, is_pairwise
 from .chain import routing_enabled
@@ -51,7 +51,7 @@ def refusal(candidate: Candidate, reason: str, culprit: Estimator) -> NotAffineE
 
 def needs_all_rows(template: Template) -> bool:
     """Whether a candidate is tied to the rows as given, those of weight zero too."""
-    positional = template.smoother and template.smoother._positional
+    positional = template.smoother and is_tied(template.smoother)
     frozen = isinstance(template.final, FrozenEstimator)
     return bool(
         positional or frozen or template.pairwise or is_pairwise(template.final)

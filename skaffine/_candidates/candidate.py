@@ -12,7 +12,7 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.utils import get_tags
 
 from .._typing import Estimator, Key, Params
-from ..smoothers._registry import SMOOTHERS
+from ..smoothers._registry import smoother_for
 from .chain import Link, assemble, links
 from .data import fresh, is_stock
 from .fingerprint import fingerprint
@@ -32,7 +32,7 @@ class Template:
     def _open(self, chain: list[Link]) -> None:
         *self.steps, (self.path, self.final) = chain
         self.fit_params: list[Params] = [{} for _ in chain]
-        self.smoother = SMOOTHERS.get(type(self.final))
+        self.smoother = smoother_for(type(self.final))
         self.is_whole = self.final is self.estimator
         self.setting = self.final.get_params(deep=False) if self.smoother else {}
 

@@ -7,11 +7,13 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
-from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import _safe_indexing
 
+from .._isolation import input_for as input_for
+from .._isolation import is_stock as is_stock
+from .._isolation import predicted as predicted
 from .._linalg.memory import is_small
-from .._linalg.rows import Rows, count_rows, is_dask, is_matrix, loaded
+from .._linalg.rows import Rows, count_rows, is_dask, is_matrix
 from .._typing import Array, Data, Estimator, Params
 
 
@@ -67,18 +69,6 @@ def _square(X: Data, rows: Any, columns: Array) -> Data:
     return (X if sparse.issparse(X) else np.asarray(X))[np.ix_(rows, columns)]
 
 
-def input_for(estimator: Estimator, X: Data) -> Data:
-    """X in memory; a copy of it unless the estimator is known to leave it alone."""
-    X = loaded(X)
-    return X if is_stock(estimator) else copy.deepcopy(X)
-
-
-def predicted(model: Estimator, X: Data) -> Array:
-    """A fitted model's predictions in float64, with a column for each target."""
-    values = np.asarray(model.predict(input_for(model, X)), dtype=np.float64)
-    return values.reshape(len(values), -1)
-
-
 def fresh(estimator: Estimator) -> Estimator:
     """An unfitted copy of a template, or of a part of one.
 
@@ -88,25 +78,3 @@ def fresh(estimator: Estimator) -> Estimator:
     if isinstance(estimator, FrozenEstimator) or is_stock(estimator):
         return clone(estimator)
     return copy.deepcopy(estimator)
-
-
-def is_stock(value: Any) -> bool:
-    """Whether this runs only scikit-learn's code or ours, and never works in place."""
-    if isinstance(value, list | tuple):
-        return all(map(is_stock, value))
-    if isinstance(value, type):
-        return True
-    if not hasattr(value, "get_params"):
-        return not (hasattr(type(value), "fit") or hasattr(type(value), "transform"))
-    if isinstance(value, FrozenEstimator):
-        return is_stock(value.estimator)
-    if not type(value).__module__.startswith(("sklearn.", "skaffine.")):
-        return False
-    if isinstance(value, FunctionTransformer) and value.func is not None:
-        return isinstance(value.func, np.ufunc) and not value.kw_args
-    return all(
-        (setting is not False or name not in ("copy", "copy_X", "copy_x"))
-        and is_stock(setting)
-        for name, setting in vars(value).items()
-        if not name.endswith("_") or name == "transformers_"
-    )

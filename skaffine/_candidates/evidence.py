@@ -6,7 +6,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.kernel_ridge import KernelRidge
 
 from .._typing import Array, Data, Estimator
-from ..smoothers._registry import SMOOTHERS
+from ..smoothers._registry import smoother_for
 
 
 def evidence_of_fit(final: Estimator, X: Data, Y: Array, values: Array) -> str | None:
@@ -42,7 +42,7 @@ def _unmatched(model: Estimator, residuals: Array) -> list[Estimator]:
         signs = np.sign(model.dual_coef_).ravel()
         same = signs.size == residuals.size and (signs * residuals.ravel() >= 0).all()
         return [model] if same else []
-    if type(model) in SMOOTHERS and type(model) is not KernelRidge:
+    if smoother_for(type(model)) and type(model) is not KernelRidge:
         return []
     return _inside(model)
 

@@ -5,8 +5,8 @@ from typing import TypeVar
 
 from .._linalg.rows import Rows, describe_columns
 from .._typing import Estimator, Key
-from ..smoothers._base import Need, Smoother
-from ..smoothers._registry import why_declined
+from ..sharing._registry import why_declined
+from ..smoothers._base import Need, Smoother, reads_rows
 from . import pca
 from .candidate import Candidate, Template
 from .data import input_for
@@ -37,7 +37,7 @@ def find_families(candidates: Sequence[Candidate]) -> list[Family]:
         if template.smoother is None:
             return -1 - candidate.index
         if id(template) not in by_template:
-            shared = fingerprint(template.smoother._shared(template.setting))
+            shared = fingerprint(template.smoother.shared_arguments(template.setting))
             kind = type(template.final), template.pairwise, _params_key(template)
             whole = template.step_keys, kind, shared
             by_template[id(template)] = numbers.setdefault(whole, len(numbers))
@@ -54,7 +54,7 @@ def is_direct(family: Family) -> bool:
     """
     template = family[0].template
     return not template.steps and bool(
-        template.smoother and template.smoother._reads_rows
+        template.smoother and reads_rows(template.smoother)
     )
 
 
@@ -135,17 +135,12 @@ def declined(family: Family, stage: Stage) -> dict[int, str]:
     smoother, kind = family[0].template.smoother, type(family[0].template.final)
     if smoother is None:
         return {candidate.index: "" for candidate in family}
-    data = stage.X if smoother._reads_rows else stage.loaded
+    data = stage.X if reads_rows(smoother) else stage.loaded
     reasons = {}
-    checked: Template | None = None
     for candidate in family:
-        # One that passed shows what its template holds; then only the path can fail.
-        only = candidate.overrides if candidate.template is checked else None
         setting, n_targets = candidate.setting, stage.Y.shape[1]
-        if reason := why_declined(smoother, kind, setting, data, n_targets, only):
+        if reason := why_declined(smoother, kind, setting, data, n_targets):
             reasons[candidate.index] = reason
-        elif candidate.overrides.keys() >= set(smoother.path):
-            checked = candidate.template
     return reasons
 
 
@@ -153,7 +148,7 @@ def fit_smoother(family: Family, stage: Stage, need: Need) -> Smoother:
     template = family[0].template
     assert template.smoother is not None
     smoother = template.smoother([candidate.setting for candidate in family], need)
-    X = Rows.of(stage.X) if smoother._reads_rows else stage.loaded
+    X = Rows.of(stage.X) if reads_rows(smoother) else stage.loaded
     return smoother._fit(X, stage.Y, stage.weights(template.fit_params[-1]))
 
 

@@ -11,8 +11,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor
 
 from .._typing import Array, Data, Estimator
+from ..sharing._registry import why_declined
 from ..smoothers._base import InSample, Need, Smoother
-from ..smoothers._registry import SMOOTHERS, why_declined
+from ..smoothers._registry import smoother_for
 from .chain import fitted_links
 from .data import input_for, predicted
 from .evidence import evidence_of_fit
@@ -121,7 +122,7 @@ def _recognise(
     final: Estimator, X: Data, Y: Array, weights: Array | None, values: Array
 ) -> Smoother | None:
     """The smoother whose fit to X and Y gives these values, if there is one."""
-    kind = SMOOTHERS.get(type(final))
+    kind = smoother_for(type(final))
     if kind is None:
         return None
     setting = final.get_params(deep=False)

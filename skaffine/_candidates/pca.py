@@ -9,7 +9,7 @@ from sklearn.utils import _safe_indexing
 from .._linalg.rows import Rows, is_matrix
 from .._typing import Data, Estimator, Key
 from .._validation import is_count
-from ..smoothers._registry import sets_unknown
+from ..sharing._registry import sets_unknown
 from .fingerprint import fingerprint
 
 # Under none of these do the first components of an exact solver depend on the rank.

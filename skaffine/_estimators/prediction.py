@@ -11,8 +11,9 @@ from .._candidates.fingerprint import fingerprint, state_of
 from .._linalg.memory import row_blocks
 from .._linalg.rows import Rows, is_dask, loaded
 from .._typing import Array, Data, Estimator, Key
-from ..smoothers._base import Smoother
-from ..smoothers._registry import SMOOTHERS, sets_unknown
+from ..sharing._registry import sets_unknown
+from ..smoothers._base import Smoother, is_tied
+from ..smoothers._registry import smoother_for
 
 Chain = tuple[int, list[Estimator]]
 
@@ -32,7 +33,7 @@ def predict_each(estimators: Sequence[Estimator], X: Data) -> list[Array]:
 def _is_row_wise(chain: list[Estimator]) -> bool:
     """Whether a row's prediction is known not to depend on the rows beside it."""
     smoother = _smoother_of(chain[-1])
-    return is_stock(chain) and not (smoother and smoother._positional)
+    return is_stock(chain) and not (smoother and is_tied(smoother))
 
 
 def _descend(chains: list[Chain], X: Data) -> dict[int, Array]:
@@ -42,7 +43,7 @@ def _descend(chains: list[Chain], X: Data) -> dict[int, Array]:
         indices, members = zip(*family)
         given = input_for(members[0], X)
         if smoother := _smoother_of(members[0]):
-            each = smoother._predict_together(members, given)
+            each = smoother.predict_together(members, given)
         else:
             each = [members[0].predict(given)]
         found.update(zip(indices, map(np.asarray, each)))
@@ -55,7 +56,7 @@ def _descend(chains: list[Chain], X: Data) -> dict[int, Array]:
 
 
 def _smoother_of(final: Estimator) -> type[Smoother] | None:
-    smoother = SMOOTHERS.get(type(final))
+    smoother = smoother_for(type(final))
     return (
         smoother if smoother and not sets_unknown(final, smoother.arguments) else None
     )
@@ -64,7 +65,9 @@ def _smoother_of(final: Estimator) -> type[Smoother] | None:
 def _family_key(final: Estimator) -> Key:
     if (smoother := _smoother_of(final)) is None:
         return id(final)
-    return type(final), fingerprint(smoother._shared(final.get_params(deep=False)))
+    return type(final), fingerprint(
+        smoother.shared_arguments(final.get_params(deep=False))
+    )
 
 
 def share_equal_steps(estimators: Sequence[Estimator]) -> None:

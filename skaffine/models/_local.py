@@ -118,7 +118,7 @@ class LocalRegressor(Model):
             The value of each local fit at its own point.
         """
         check_is_fitted(self)
-        return LocalSmoother._predict_together([self], X)[0]
+        return LocalSmoother.predict_together([self], X)[0]
 
 
 register_smoother(LocalRegressor, LocalSmoother)

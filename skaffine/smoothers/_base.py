@@ -1,7 +1,7 @@
 """What a smoother answers for a family of candidates."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,6 +10,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from .._linalg.memory import require_memory
 from .._linalg.norms import operator_norm
 from .._typing import Array, Data, Estimator, Params
+from ..sharing._base import FitTask, SharedFit
+from ..sharing._protocols import ReadsRows, TiedToRows
 
 Need = Literal["predictions", "traces", "leverages"]
 S = TypeVar("S", bound="Smoother")
@@ -30,7 +32,7 @@ class InSample(NamedTuple):
     loo: Array | None = None  # leave-one-out residuals, shaped as the residuals
 
 
-class Smoother(ABC):
+class Smoother(SharedFit):
     """The shared fit of a family of candidates that are affine in y.
 
     A subclass sets ``path`` and ``arguments``, writes :meth:`fit`, :meth:`predict`
@@ -58,40 +60,42 @@ class Smoother(ABC):
         Warnings for the user, which :meth:`fit` may append.
     """
 
-    path: ClassVar[tuple[str, ...]] = ()
-    arguments: ClassVar[Mapping[str, Callable[[Any], bool]]] = {}
+    is_cheap: ClassVar[bool] = True
     exact_loo = False
     # Whether, once fitted, in_sample takes any block of the training rows. This
-    # needs _reads_rows.
+    # needs ReadsRows.
     _streams = False
     # The fitted regressor itself, for a smoother that works through one.
     _model: Estimator = None
-    # Whether X may be a lazy view of rows, in place of the rows themselves.
-    _reads_rows: ClassVar[bool] = False
-    # Whether a candidate is tied to the positions of the training rows.
-    _positional: ClassVar[bool] = False
 
     def __init__(self, settings: Sequence[Params], need: Need = "leverages") -> None:
-        self.settings = settings
+        super().__init__(settings)
         self.need = need
-        self.notes: list[str] = []
 
-    @classmethod
-    def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
-        """Say why a candidate cannot be computed here on this X, or return None."""
-        return None
+    def fit_task(self, task: FitTask) -> None:
+        """Check and convert the task's data, and call :meth:`fit`."""
+        self._fit(*self._checked(task))
 
-    @abstractmethod
-    def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
-        """Do the shared work, without changing the arguments.
-
-        X is whatever the candidates' own ``fit`` would get, not yet validated. Y is
-        float64, of shape (n_samples, n_targets). Weights may be zero.
-        """
-
-    @abstractmethod
-    def predict(self, X: Data) -> Array:
-        """Return predictions of shape (n_rows, n_candidates, n_targets)."""
+    def predict_splits(
+        self, task: FitTask, splits: Sequence[Any]
+    ) -> list[Array] | None:
+        """Give leave-one-out predictions from one fit, where they equal real refits."""
+        if len(splits) < 3 or isinstance(self, TiedToRows):
+            return None
+        if not all(len(split.test) == 1 and split.trains_on_rest for split in splits):
+            return None
+        X, Y, weights = self._checked(task)
+        if weights is not None and not weights.all():
+            return None
+        self.need = "leverages"
+        try:
+            loo = self._fit(X, Y, weights).in_sample(X, Y, weights).loo
+        except (ValueError, np.linalg.LinAlgError):  # Unrelated types in numpy 1.24.
+            return None
+        if loo is None or not (self.exact_loo and np.isfinite(loo).all()):
+            return None
+        predictions = Y[:, None] - loo
+        return [predictions[split.test] for split in splits]
 
     @abstractmethod
     def leverages(self) -> Array:
@@ -120,14 +124,6 @@ class Smoother(ABC):
         """Return which A are known to be orthogonal projections."""
         return np.zeros(len(self.settings), dtype=bool)
 
-    def fitted_attributes(self, index: int, flat: bool) -> Params | None:
-        """Return the attributes that one candidate's own ``fit`` would set.
-
-        ``flat`` says that y had one axis. The default, None, has the few candidates
-        that are kept fitted in the ordinary way.
-        """
-        return None
-
     def release(self) -> None:
         """Drop all that :meth:`predict` and :meth:`fitted_attributes` do not use."""
         self._training: tuple[Data, Array | None] = (None, None)
@@ -138,21 +134,6 @@ class Smoother(ABC):
         self._shape = Y.shape
         self.fit(X, Y, weights)
         return self
-
-    @classmethod
-    def _shared(cls, setting: Params) -> Params:
-        """The arguments on which the candidates of one family must agree."""
-        return {name: v for name, v in setting.items() if name not in cls.path}
-
-    @classmethod
-    def _predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
-        """The predictions of fitted estimators from one family."""
-        return [estimator.predict(X) for estimator in estimators]
-
-    @classmethod
-    def _saves_time(cls, X: Data, n_candidates: int) -> bool:
-        """Whether the shared fit is likely to beat ordinary fits, for predictions."""
-        return True
 
     def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
         """The map from y to predictions at other features for the same rows.
@@ -168,9 +149,6 @@ class Smoother(ABC):
         return np.column_stack(
             [self._dense(j, X_new).diagonal().copy() for j in indices]
         )
-
-    def _residuals_at(self, X: Data, Y: Array) -> Array:
-        return Y[:, None] - self.predict(X)
 
     def _offset_at(self, X_new: Data) -> Array:
         """The first candidate's b: its predictions after a fit to zero."""
@@ -213,3 +191,11 @@ class Smoother(ABC):
             self.exact_loo = False
             loo[lost] = (Y - np.average(Y, axis=0, weights=weights))[lost.nonzero()[0]]
         return InSample(residuals, leverages, loo)
+
+
+def reads_rows(fit: Any) -> bool:
+    return issubclass(fit if isinstance(fit, type) else type(fit), ReadsRows)
+
+
+def is_tied(fit: Any) -> bool:
+    return issubclass(fit if isinstance(fit, type) else type(fit), TiedToRows)

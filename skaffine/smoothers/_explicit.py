@@ -10,6 +10,7 @@ from sklearn.utils import check_array
 
 from .._typing import Array, Data, Params
 from .._validation import as_floats, is_anything, is_real, none_or, require
+from ..sharing._protocols import TiedToRows
 from ._base import InSample, Smoother
 
 # A stated trace or diagonal may differ from the true one by this, in relative terms.
@@ -149,13 +150,12 @@ def count_rows(X: Data) -> int:
     return int(shape[0] if shape else len(X))
 
 
-class ExplicitSmoother(Smoother):
+class ExplicitSmoother(TiedToRows, Smoother):
     """Given maps. They share no work, and sample weights do not change them."""
 
     path = AffineMap._fields
     # Whether these are valid depends on the data, so `declines` decides.
     arguments = dict.fromkeys(path, is_anything)
-    _positional = True
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:

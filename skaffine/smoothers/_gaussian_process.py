@@ -130,7 +130,7 @@ class GaussianProcessSmoother(KernelSmoother):
         """A fitted Gaussian process holds a Cholesky factor, so it is refitted."""
 
     @classmethod
-    def _predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
+    def predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
         return [estimator.predict(X) for estimator in estimators]
 
 

@@ -83,6 +83,7 @@ class KernelSmoother(Smoother):
         "kernel_params": none_or(lambda value: isinstance(value, dict)),
     }
     exact_loo = True
+    is_cheap = False
     _has_intercept = False
     _must_be_definite = False
 
@@ -217,10 +218,10 @@ class KernelSmoother(Smoother):
         del self._solves
 
     @classmethod
-    def _predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
+    def predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
         first = estimators[0]
         if not all(_equal(estimator.X_fit_, first.X_fit_) for estimator in estimators):
-            return super()._predict_together(estimators, X)
+            return super().predict_together(estimators, X)
         X = validate_data(first, X, accept_sparse=("csr", "csc"), reset=False)
         dual = np.column_stack([estimator.dual_coef_ for estimator in estimators])
         products = kernel_product(first.get_params(False), X, first.X_fit_, dual)

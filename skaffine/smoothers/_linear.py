@@ -21,6 +21,7 @@ from .._validation import (
     none_or,
     one_of,
 )
+from ..sharing._protocols import ReadsRows
 from ._base import MIN_SLACK, InSample, Smoother
 from ._registry import register_smoother
 
@@ -34,7 +35,7 @@ def _is_seed(value: object) -> bool:
     )
 
 
-class RidgeSmoother(Smoother):
+class RidgeSmoother(ReadsRows, Smoother):
     """Ridge. On sparse X this is the exact solution that Ridge iterates towards."""
 
     path: ClassVar[tuple[str, ...]] = ("alpha",)
@@ -49,7 +50,6 @@ class RidgeSmoother(Smoother):
         "random_state": none_or(_is_seed),
     }
     exact_loo = True
-    _reads_rows = True
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
@@ -63,11 +63,11 @@ class RidgeSmoother(Smoother):
         return None
 
     @classmethod
-    def _saves_time(cls, X: Data, n_candidates: int) -> bool:
+    def saves_time(cls, X: Data, n_members: int) -> bool:
         side = min(X.shape) if len(getattr(X, "shape", ())) == 2 else 0
         if _is_sparse(X):  # A decomposition, against conjugate gradients for each.
-            return side <= 1000 or side**3 <= 4000 * n_candidates * X.nnz
-        return side <= 1000 or n_candidates > 2
+            return side <= 1000 or side**3 <= 4000 * n_members * X.nnz
+        return side <= 1000 or n_members > 2
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         X = Rows.of(X)
@@ -103,7 +103,7 @@ class RidgeSmoother(Smoother):
         means = np.broadcast_to(self._means[1], (X.shape[0], len(self._means[1])))
         return self._combined(np.add, means, X)
 
-    def _residuals_at(self, X: Data, Y: Array) -> Array:
+    def residuals(self, X: Data, Y: Array) -> Array:
         return self._combined(np.subtract, Y - self._means[1], Rows.of(X))
 
     def _combined(self, operation: np.ufunc, base: Array, X: Rows) -> Array:

@@ -165,7 +165,7 @@ class LocalSmoother(Smoother):
         self._leverages = None
 
     @classmethod
-    def _predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
+    def predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
         first = estimators[0]
         queries = validate_data(first, X, dtype=np.float64, reset=False)
         settings = [estimator.get_params() for estimator in estimators]

@@ -12,6 +12,7 @@ from .._linalg.nested import nested_fit, triangular_factor
 from .._linalg.rows import describe_columns, loaded
 from .._typing import Array, Data, Params
 from .._validation import is_bool, is_integer, none_or, one_of, require
+from ..sharing._protocols import ReadsRows
 from ._base import InSample, Smoother
 from ._bases import BASES, LINEAR, WAVES, evaluate, fit_basis, n_functions
 
@@ -67,7 +68,7 @@ def combine(basis: Params, X: Data, coefficients: Array) -> Array:
     return out.reshape(len(out), *coefficients.shape[1:])
 
 
-class ProjectionSmoother(Smoother):
+class ProjectionSmoother(ReadsRows, Smoother):
     """Orthogonal projections on the leading functions of one basis."""
 
     path = ("n_components",)
@@ -78,7 +79,6 @@ class ProjectionSmoother(Smoother):
         "domain": none_or(_is_domain),
     }
     _streams = True
-    _reads_rows = True
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:

@@ -19,8 +19,8 @@ from sklearn.svm import SVR
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV, affine_form
 from skaffine._candidates import probing
 from skaffine.exceptions import CandidateWarning, NotAffineError
+from skaffine.sharing._registry import SHARED_FITS
 from skaffine.smoothers import Smoother, register_smoother
-from skaffine.smoothers._registry import SMOOTHERS
 from tests.reference import hat_matrix, name_of
 
 RNG = np.random.default_rng(0)
@@ -140,7 +140,7 @@ class ShrunkSmoother(Smoother):
 def test_a_registered_smoother_gives_the_same_result(monkeypatch, kind):
     arguments = Shrunk(), {"share": [0.0, 0.5, 1.0]}
     expected = kind(*arguments).fit(X, y + 3)
-    monkeypatch.setitem(SMOOTHERS, Shrunk, None)
+    monkeypatch.setitem(SHARED_FITS, Shrunk, None)
     register_smoother(Shrunk, ShrunkSmoother)
     monkeypatch.setattr(probing, "MAX_ROWS", 0)
     found = kind(*arguments).fit(X, y + 3)

@@ -7,7 +7,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LinearRegression, Ridge
 
-from skaffine.smoothers._registry import SMOOTHERS
+from skaffine.sharing._registry import SHARED_FITS
+from skaffine.smoothers._registry import smoother_for
 from tests.differential.cases import draw
 from tests.differential.judge import WRONG, Standalone
 from tests.differential.run import judge
@@ -24,7 +25,8 @@ def test_agrees_with_standalone_fits(seed):
 
 def test_every_fast_path_is_drawn():
     estimators = [draw(seed).estimator for seed in range(400)]
-    ours = {k for k in SMOOTHERS if k.__module__.startswith(("sklearn.", "skaffine."))}
+    smoothed = filter(smoother_for, SHARED_FITS)
+    ours = {k for k in smoothed if k.__module__.startswith(("sklearn.", "skaffine."))}
     missing = {kind.__name__ for kind in ours - set(map(type, estimators))}
     # AffineRegressor is given its matrix, so there is no fit to compare with.
     assert missing <= {"AffineRegressor"}

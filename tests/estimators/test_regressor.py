@@ -25,9 +25,9 @@ from sklearn.preprocessing import (
 
 from skaffine import QAggregatedRegressor, noise
 from skaffine.exceptions import GridEdgeWarning
+from skaffine.sharing._registry import SHARED_FITS
 from skaffine.smoothers._kernel import KernelSmoother
 from skaffine.smoothers._linear import RidgeSmoother
-from skaffine.smoothers._registry import SMOOTHERS
 from tests.reference import hat_matrix, literal_objective, loo_residuals, qp_weights
 
 pytestmark = pytest.mark.filterwarnings("ignore::skaffine.exceptions.GridEdgeWarning")
@@ -358,7 +358,7 @@ def test_a_candidate_whose_own_fit_fails_is_dropped(monkeypatch):
         "skaffine._candidates.families.fit_ordinarily", lambda *arguments: 1 / 0
     )
     monkeypatch.setattr(
-        SMOOTHERS[KNeighborsRegressor], "fitted_attributes", lambda *a: None
+        SHARED_FITS[KNeighborsRegressor], "fitted_attributes", lambda *a: None
     )
     with pytest.warns(FitFailedWarning, match="ZeroDivisionError"):
         model.fit(X, y)

@@ -17,8 +17,8 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from skaffine._linalg.rows import Rows
 from skaffine.models import ProjectionRegressor
+from skaffine.sharing._registry import why_declined
 from skaffine.smoothers._projection import ProjectionSmoother
-from skaffine.smoothers._registry import why_declined
 from tests.reference import hat_matrix, loo_residuals
 
 BASES = ["columns", "pca", "polynomial", "cosine", "fourier"]

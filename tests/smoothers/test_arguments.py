@@ -13,7 +13,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 
 from skaffine._candidates import pca
-from skaffine.smoothers._registry import SMOOTHERS
+from skaffine.sharing._registry import SHARED_FITS
 from tests.inputs.checks import ALPHAS, Regressor, Search, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::skaffine.exceptions.GridEdgeWarning")
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::skaffine.exceptions.GridEdgeWar
 kinds = pytest.mark.parametrize(
     "kind", [Regressor(), Search()], ids=["regressor", "search"]
 )
-CLASSIFIED = {PCA: pca.ARGUMENTS, **{k: s.arguments for k, s in SMOOTHERS.items()}}
+CLASSIFIED = {PCA: pca.ARGUMENTS, **{k: s.arguments for k, s in SHARED_FITS.items()}}
 
 
 @pytest.mark.parametrize("estimator_type", CLASSIFIED, ids=lambda kind: kind.__name__)
@@ -56,7 +56,7 @@ class FutureKernelRidge(KernelRidge):
 @kinds
 @pytest.mark.parametrize("shrink", [1.0, 0.5])
 def test_an_unknown_argument_is_fast_only_at_its_default(kind, shrink, monkeypatch):
-    monkeypatch.setitem(SMOOTHERS, FutureKernelRidge, SMOOTHERS[KernelRidge])
+    monkeypatch.setitem(SHARED_FITS, FutureKernelRidge, SHARED_FITS[KernelRidge])
     model = kind.check(FutureKernelRidge(shrink=shrink), ALPHAS, *draw())
     assert hasattr(model.best_estimator_, "fitted_itself_") == (shrink != 1)
 

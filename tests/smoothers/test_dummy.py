@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.dummy import DummyRegressor
 
+from skaffine.sharing._registry import why_declined
 from skaffine.smoothers._dummy import DummySmoother
-from skaffine.smoothers._registry import why_declined
 from tests.reference import hat_matrix, loo_residuals
 
 

@@ -13,9 +13,9 @@ from sklearn.neighbors import (
     RadiusNeighborsRegressor,
 )
 
+from skaffine.sharing._registry import SHARED_FITS, why_declined
 from skaffine.smoothers._neighbors import KNeighborsSmoother, RadiusNeighborsSmoother
 from skaffine.smoothers._neighbors._shared import Search
-from skaffine.smoothers._registry import SMOOTHERS, why_declined
 from tests.reference import hat_matrix, loo_residuals
 
 RULES = ("uniform", "distance")
@@ -40,7 +40,7 @@ def by_radius(radii, rules=RULES, **params):
 
 
 def fit(estimators, X, y, need="leverages"):
-    smoother = SMOOTHERS[type(estimators[0])]
+    smoother = SHARED_FITS[type(estimators[0])]
     settings = [estimator.get_params() for estimator in estimators]
     return smoother(settings, need)._fit(X, y.reshape(len(y), -1), None)
 
@@ -210,7 +210,7 @@ def test_knows_when_scikit_learn_builds_a_tree(p, k, metric):
 def test_declines_what_scikit_learn_rejects(estimator):
     X, Y, _ = draw(10)
     kind = type(estimator)
-    assert why_declined(SMOOTHERS[kind], kind, estimator.get_params(), X, 2)
+    assert why_declined(SHARED_FITS[kind], kind, estimator.get_params(), X, 2)
     with pytest.raises(ValueError):
         estimator.fit(X, Y).predict(X)
 

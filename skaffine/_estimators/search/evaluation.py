@@ -23,7 +23,7 @@ from ..._linalg.memory import is_small
 from ..._linalg.rows import Rows, loaded
 from ..._risk.totals import Table
 from ..._typing import Array, Data, Estimator
-from ...smoothers._base import Smoother
+from ...smoothers._base import Smoother, reads_rows
 from .folds import Folds, Split
 from .residuals import Recomputed, Residuals
 from .scoring import Scoring, Side
@@ -57,7 +57,7 @@ class _Fit:
             values = predicted(self.final, X)[:, None]
         else:
             values = self.smoother.predict(
-                X if self.smoother._reads_rows else loaded(X)
+                X if reads_rows(self.smoother) else loaded(X)
             )
         return self.stage.to_original_units(values)
 
@@ -126,7 +126,7 @@ def fast_members(family: Family, stage: Stage, to_keep: bool = False) -> Family:
     if isinstance(reasons, Failure):
         return []
     # A refit takes the smoother's route whenever the folds might have.
-    if not to_keep and not smoother._saves_time(stage.X, len(family)):
+    if not to_keep and not smoother.saves_time(stage.X, len(family)):
         return []
     return [candidate for candidate in family if candidate.index not in reasons]
 
@@ -175,11 +175,11 @@ def _residuals(fit: _Fit, X: Data, Y: Array) -> Residuals | Failure:
         return X
     width, smoother = len(fit.family) * Y.shape[1], fit.smoother
     plain = all(hasattr(step, "transform") for step in fit.stage.steps)
-    if smoother and smoother._reads_rows and plain:
+    if smoother and reads_rows(smoother) and plain:
         large = not is_small(fit.stage.n_rows * width)
         if large and fit.stage.is_cheaper_to_keep_than(width):
             return Recomputed(smoother, Rows.of(X), Y)
-        return Residuals(smoother._residuals_at(X, Y), partial(fit.predict, X))
+        return Residuals(smoother.residuals(X, Y), partial(fit.predict, X))
     predictions = fit.predict(X)
     if predictions.shape != (len(Y), len(fit.family), Y.shape[1]):
         raise ValueError("The predictions do not have the shape of y.")

@@ -12,6 +12,7 @@ from ..._candidates.families import (
     fit_smoother,
 )
 from ..._typing import Estimator
+from ...smoothers._base import is_tied
 from .evaluation import Outcome, fast_members
 from .folds import Folds, Split
 from .residuals import Residuals
@@ -23,7 +24,7 @@ def leave_one_out(
 ) -> list[Outcome] | None:
     """Every split's outcome from one fit; None unless that equals the real refits."""
     start, template = perf_counter(), family[0].template
-    tied = template.smoother is None or template.smoother._positional
+    tied = template.smoother is None or is_tied(template.smoother)
     picky = any(m.needs_estimator(template) for m in scoring.metrics.values())
     if tied or picky or template.steps or folds.with_train or len(splits) < 3:
         return None

@@ -42,7 +42,7 @@ class Recomputed(Residuals):
     def __call__(self, rows: slice) -> Array:
         X, Y = self._X.take(rows), self._Y[rows]
         try:
-            return self._smoother._residuals_at(X, Y)
+            return self._smoother.residuals(X, Y)
         except ValueError:  # Gaps in X. The scorer, asked in turn, will say so.
             return np.full((len(Y), len(self._smoother.settings), Y.shape[1]), np.nan)
 

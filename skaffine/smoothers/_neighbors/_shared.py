@@ -140,10 +140,13 @@ class NeighborhoodSmoother(Smoother):
         self._own = None
 
     @classmethod
-    def _shared(cls, setting: Params) -> Params:
+    def shared_arguments(cls, setting: Params) -> Params:
         """A user's weight function may fail, so it has a family of its own."""
         rule = setting["weights"]
-        return {**super()._shared(setting), "weights": rule if callable(rule) else None}
+        return {
+            **super().shared_arguments(setting),
+            "weights": rule if callable(rule) else None,
+        }
 
     def _by_rule(self, members: Sequence[int]) -> Iterator[tuple[Any, list[int]]]:
         """Group candidates by weighting. A function sees one candidate at a time."""

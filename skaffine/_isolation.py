@@ -1,0 +1,87 @@
+"""Keeping data that candidates share out of reach of code that might change it."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from sklearn.frozen import FrozenEstimator
+
+from ._linalg.rows import loaded
+from ._typing import Array, Data, Estimator
+
+_KNOWN_PACKAGES = ("builtins", "numpy", "scipy", "skaffine", "sklearn")
+_COPY_ARGUMENTS = ("copy", "copy_X", "copy_x")
+# Deeper than any real estimator nests. It ends the walk of a cyclic argument.
+_MAX_DEPTH = 24
+_SCALARS = (type(None), bool, int, float, str)
+
+
+def input_for(reader: Any, X: Data) -> Data:
+    """Return X in memory: a copy, unless ``reader`` is known to leave it alone."""
+    X = loaded(X)
+    return X if is_stock(reader) else own_copy(X)
+
+
+def own_copy(value: Any) -> Any:
+    """Copy the arrays and frames in a value, as selecting their rows would."""
+    if type(value) in (list, tuple):
+        return type(value)(map(own_copy, value))
+    if type(value) is dict:
+        return {name: own_copy(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return value.copy(order="K")
+    return copy.deepcopy(value) if hasattr(value, "shape") else value
+
+
+def predicted(model: Estimator, X: Data) -> Array:
+    """Return a fitted model's predictions in float64, with a column for each target."""
+    values = np.asarray(model.predict(input_for(model, X)), dtype=np.float64)
+    return values.reshape(len(values), -1)
+
+
+def is_stock(value: Any, depth: int = 0) -> bool:
+    """Return whether this runs only known code, and never works in place.
+
+    The value is an estimator, an argument of one, or a dict of arguments.
+    """
+    if type(value) in _SCALARS or isinstance(value, np.ufunc):
+        return True
+    if depth > _MAX_DEPTH:
+        return False
+    if isinstance(value, list | tuple):
+        return all(is_stock(item, depth + 1) for item in value)
+    if isinstance(value, dict):
+        if any(_is_off(value.get(name)) for name in _COPY_ARGUMENTS):
+            return False
+        return all(is_stock(item, depth + 1) for item in value.values())
+    if isinstance(value, FrozenEstimator):
+        return is_stock(value.estimator, depth + 1)
+    if isinstance(value, type):
+        return _is_known(value)
+    if hasattr(value, "get_params"):
+        return _is_known(type(value)) and is_stock(_arguments(value), depth + 1)
+    if callable(value):
+        return _is_known(value)
+    return not (hasattr(type(value), "fit") or hasattr(type(value), "transform"))
+
+
+def _is_known(code: Any) -> bool:
+    module = getattr(code, "__module__", None) or ""
+    return module.partition(".")[0] in _KNOWN_PACKAGES
+
+
+def _is_off(flag: Any) -> bool:
+    return isinstance(flag, int | np.bool_) and not flag
+
+
+def _arguments(estimator: Estimator) -> dict[str, Any]:
+    """What an estimator was given, without the cost of ``get_params``."""
+    given = {
+        name: value
+        for name, value in vars(estimator).items()
+        if not name.startswith("_") and not name.endswith("_")
+    }
+    if given.get("func") is not None:
+        # A transformer's function may write to its input, even one of numpy's.
+        given["copy"] = isinstance(given["func"], np.ufunc) and not given.get("kw_args")
+    return given

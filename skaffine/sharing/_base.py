@@ -1,0 +1,202 @@
+"""What a shared fit is asked, and what it answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._isolation import input_for
+from .._linalg.rows import count_rows, describe_columns
+from .._typing import Array, Data, Estimator, Key, Params
+from .._validation import check_lengths, check_target, check_weights
+
+
+class Declined(Exception):
+    """Raised by a shared fit that finds it cannot equal the real fits on this data.
+
+    The message says why. The members are fitted in the ordinary way, with no warning.
+    """
+
+
+@dataclass(frozen=True)
+class FitTask:
+    """The rows that a family is to be fitted on, and the terms of that fit.
+
+    Attributes
+    ----------
+    X : object
+        The features, after any steps of a pipeline. Read them through
+        :meth:`SharedFit.prepare`.
+    y : object
+        The target, as the members' own ``fit`` would get it.
+    params : dict
+        The keyword arguments of that ``fit``.
+    unfitted : callable
+        Takes the position of a member, and returns a new, unfitted clone of it.
+    exact : sequence of bool
+        For each member, whether it must equal its own fit when it has a seed.
+        Otherwise it may be the fit of another seed, the same on every run.
+    n_jobs : int
+        How many cores this task may use. Above one, they would otherwise be idle.
+    cache : dict
+        Shared with other families that are fitted on the same X, y and ``params``.
+    """
+
+    X: Data
+    y: Any
+    params: Params
+    unfitted: Callable[[int], Estimator]
+    exact: Sequence[bool]
+    n_jobs: int = 1
+    cache: dict[Key, Any] = field(default_factory=dict)
+
+
+class SharedFit(ABC):
+    """One fit that answers for a family of candidates.
+
+    A subclass sets ``path`` and ``arguments``, writes :meth:`fit` and
+    :meth:`predict`, and is named in :func:`register_shared_fit`. The other methods
+    have defaults, to be overridden for speed.
+
+    Parameters
+    ----------
+    settings : list of dict
+        The constructor arguments of each member of the family.
+
+    Attributes
+    ----------
+    path : tuple of str
+        The arguments that may differ within a family.
+    arguments : dict
+        For each constructor argument, a test of the values that this fit honours. A
+        candidate that fails one, or that sets an argument not listed here, is fitted
+        in the ordinary way.
+    fit_parameters : tuple of str
+        The keyword arguments of the estimator's ``fit`` that this fit honours.
+    is_cheap : bool
+        Whether it costs so little that racing should leave it alone.
+    n_real_fits : float
+        How many fits of the estimator this one took, as ``summary()`` counts them.
+    n_seed_fits : float
+        How many of those ``exact=False`` would have saved.
+    notes : list of str
+        Warnings for the user, which :meth:`fit` may append.
+
+    See Also
+    --------
+    skaffine.smoothers.Smoother : The kind whose members are affine in y.
+    """
+
+    path: ClassVar[tuple[str, ...]] = ()
+    arguments: ClassVar[Mapping[str, Callable[[Any], bool]]] = {}
+    fit_parameters: ClassVar[tuple[str, ...]] = ("sample_weight",)
+    is_cheap: ClassVar[bool] = False
+    n_real_fits: float = 1
+    n_seed_fits: float = 0
+
+    def __init__(self, settings: Sequence[Params]) -> None:
+        self.settings = settings
+        self.notes: list[str] = []
+
+    @classmethod
+    def shared_arguments(cls, setting: Params) -> Params:
+        """Return the arguments on which the members of one family must agree.
+
+        The default is all but ``path``. The result must not depend on the value of a
+        number in ``path``.
+        """
+        return {name: v for name, v in setting.items() if name not in cls.path}
+
+    @classmethod
+    def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
+        """Say why a candidate cannot be computed here on this X, or return None."""
+        return None
+
+    @classmethod
+    def saves_time(cls, X: Data, n_members: int) -> bool:
+        """Return whether this is likely to beat an ordinary fit of each member."""
+        return True
+
+    @classmethod  # noqa: B027
+    def check_memory(cls, setting: Params, n_rows: int) -> None:
+        """Raise MemoryError, before any fit, if so many rows would not fit."""
+
+    def prepare(self, X: Data) -> Data:
+        """Return X as :meth:`fit` and :meth:`predict` take it.
+
+        That is in memory, and a copy if an argument might write to it.
+        """
+        return input_for(self.settings[0], X)
+
+    def fit_task(self, task: FitTask) -> None:
+        """Check and convert the task's data, and call :meth:`fit`."""
+        self.fit(*self._checked(task))
+
+    @abstractmethod
+    def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
+        """Do the shared work, without changing the arguments.
+
+        X is whatever the members' own ``fit`` would get, not yet validated. Y is
+        float64, of shape (n_samples, n_targets). Weights may be zero.
+        """
+
+    @abstractmethod
+    def predict(self, X: Data) -> Array:
+        """Return predictions of shape (n_rows, n_members, n_targets)."""
+
+    def predict_splits(
+        self, task: FitTask, splits: Sequence[Any]
+    ) -> list[Array] | None:
+        """Cross-validate at once, in place of one fit for each split.
+
+        The task has all the rows, and each split has arrays ``train`` and ``test``
+        and a flag ``trains_on_rest``. Return what :meth:`predict` would give for each
+        split's test rows, or None to have the splits fitted one by one.
+        """
+        return None
+
+    def fitted_attributes(self, index: int, flat: bool) -> Params | None:
+        """Return the attributes that one member's own ``fit`` would set.
+
+        ``flat`` says that y had one axis. The default, None, has the few members
+        that are kept fitted in the ordinary way.
+        """
+        return None
+
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
+        """Return one member as an ordinary fitted estimator, or None if it needs a fit.
+
+        The default gives :meth:`fitted_attributes` to ``unfitted``, a new clone of it.
+        """
+        attributes = self.fitted_attributes(index, self._flat_target)
+        if attributes is None:
+            return None
+        unfitted.__dict__.update(self._column_attributes, **attributes)
+        return unfitted
+
+    @classmethod
+    def predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
+        """Return the predictions of fitted estimators whose shared arguments agree."""
+        return [each.predict(input_for(each, X)) for each in estimators]
+
+    def release(self) -> None:  # noqa: B027
+        """Drop all that :meth:`predict` and :meth:`fitted_estimator` do not use."""
+
+    def _checked(self, task: FitTask) -> tuple[Data, Array, Array | None]:
+        """The arguments of :meth:`fit`. Note what a real fit would record of them."""
+        X, target = self.prepare(task.X), check_target(task.y)
+        check_lengths(count_rows(X), len(target))
+        self._column_attributes = describe_columns(X)
+        self._flat_target = target.ndim == 1
+        weights = check_weights(task.params.get("sample_weight"), len(target))
+        return X, np.reshape(target, (len(target), -1)), weights
+
+
+def yields_estimators(kind: type[SharedFit]) -> bool:
+    """Return whether a kind of shared fit can hand out its members, fitted."""
+    return (
+        kind.fitted_attributes is not SharedFit.fitted_attributes
+        or kind.fitted_estimator is not SharedFit.fitted_estimator
+    )

@@ -1,0 +1,67 @@
+"""The base of shared fits that work through the estimator's own ``fit``."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .._isolation import input_for, predicted
+from .._linalg.rows import loaded
+from .._typing import Array, Data, Estimator
+from ._base import FitTask, SharedFit
+
+
+class RealFits(SharedFit):
+    """A shared fit that really fits a few members, and derives the rest from them.
+
+    Its ``fit`` gets y and the weights as the user gave them, so it can serve a
+    classifier too. A classifier is scored through :meth:`fitted_estimator` alone.
+    """
+
+    task: FitTask  # Set only while ``fit`` runs.
+
+    @classmethod
+    def saves_time(cls, X: Data, n_members: int) -> bool:
+        return n_members > 1
+
+    def prepare(self, X: Data) -> Data:
+        """Load X. It is copied later, for each estimator that needs a copy."""
+        return loaded(X)
+
+    def fit_task(self, task: FitTask) -> None:
+        self.task, self.n_real_fits = task, 0
+        try:
+            self.fit(self.prepare(task.X), task.y, task.params.get("sample_weight"))
+        finally:
+            del self.task
+
+    def fit_member(self, index: int, X: Data, **changes: Any) -> Estimator:
+        """Fit a clone of one member, with some arguments changed, by its own code."""
+        estimator = self.task.unfitted(index)
+        if changes:
+            estimator.set_params(**changes)
+        X = input_for(estimator, X)
+        y, params = input_for(estimator, (self.task.y, self.task.params))
+        if y is None:
+            estimator.fit(X, **params)
+        else:
+            estimator.fit(X, y, **params)
+        self.n_real_fits += 1
+        return estimator
+
+    @abstractmethod
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
+        """Return one member as an ordinary fitted estimator."""
+
+
+class OrdinaryFit(RealFits):
+    """A family of one, fitted by its own ``fit``."""
+
+    def fit(self, X: Data, Y: Any, weights: Any) -> None:
+        self.estimator = self.fit_member(0, X)
+
+    def predict(self, X: Data) -> Array:
+        return np.expand_dims(predicted(self.estimator, X), axis=1)
+
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
+        return self.estimator
