@@ -1,5 +1,7 @@
 """Shared fits: one fit that answers for a whole family of candidates."""
 
+# Each of these modules registers its shared fits.
+from . import _bagging, _forests, _trees  # noqa: F401
 from ._base import FitTask, SharedFit
 from ._registry import register_shared_fit
 
