@@ -1,0 +1,139 @@
+"""XGBoost, LightGBM and CatBoost, against the real libraries."""
+
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+from skaffine.sharing._registry import shared_fit_for
+from tests.sharing.own_fits import check_family, fit_shared, members_of, reason_for
+from tests.sharing.random_families import table
+
+
+def xgboost(**options):
+    return pytest.importorskip("xgboost").XGBRegressor(n_jobs=1, max_depth=2, **options)
+
+
+def lightgbm(**options):
+    library = pytest.importorskip("lightgbm")
+    return library.LGBMRegressor(n_jobs=1, verbose=-1, **options)
+
+
+def catboost(kind="CatBoostRegressor", **options):
+    quiet = {"verbose": 0, "allow_writing_files": False, "thread_count": 1}
+    library = pytest.importorskip("catboost")
+    return getattr(library, kind)(depth=2, border_count=8, **quiet, **options)
+
+
+def test_no_library_is_imported():
+    code = "import sys, skaffine; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "skaffine.sharing._xgboost" in modules
+    assert not {"xgboost", "lightgbm", "catboost"} & set(modules)
+
+
+@pytest.mark.parametrize(
+    "make, options, reason",
+    [
+        (xgboost, {"booster": "dart"}, "booster='dart'"),
+        (xgboost, {"booster": "gblinear"}, "booster='gblinear'"),
+        (xgboost, {"rate_drop": 0.1}, "rate_drop=0.1"),
+        (xgboost, {"early_stopping_rounds": 3}, "early_stopping_rounds=3"),
+        (xgboost, {"callbacks": [print]}, "callbacks="),
+        (xgboost, {"num_boost_round": 3}, "num_boost_round=3"),
+        (xgboost, {"process_type": "update"}, "process_type='update'"),
+        (lightgbm, {"boosting_type": "dart"}, "boosting_type='dart'"),
+        (lightgbm, {"boosting": "rf"}, "boosting='rf'"),
+        (lightgbm, {"boost": "dart"}, "boost='dart'"),
+        (lightgbm, {"early_stopping_round": 3}, "early_stopping_round=3"),
+        (lightgbm, {"n_iter": 3, "num_trees": 4}, "two counts of rounds"),
+        (catboost, {}, "automatic learning_rate"),
+        (catboost, {"eta": 0.1, "od_wait": 3}, "od_wait=3"),
+        (catboost, {"eta": 0.1, "langevin": True}, "langevin=True"),
+        (catboost, {"eta": 0.1, "model_shrink_rate": 0.1}, "model_shrink_rate=0.1"),
+        (catboost, {"eta": 0.1, "monotone_constraints": [1]}, "monotone_constraints"),
+        (catboost, {"eta": 0.1, "iterations": 2, "num_trees": 3}, "two counts"),
+        (catboost, {"kind": "CatBoostClassifier", "grow_policy": "Lossguide"}, "grow"),
+    ],
+)
+def test_the_ordinary_route_names_its_reason(make, options, reason):
+    assert reason in reason_for(make(**options), table()[0])
+
+
+def test_a_subclass_has_no_shared_fit():
+    kind = type(xgboost())
+    assert shared_fit_for(type("XGBRegressor", (kind,), {})) is None
+    assert shared_fit_for(pytest.importorskip("xgboost").XGBRFRegressor) is None
+
+
+def test_xgboost_with_its_default_count_of_rounds():
+    fit = check_family(xgboost(), {"n_estimators": [5, None, 101]}, *table())
+    assert fit.counts == [5, 100, 101]
+
+
+@pytest.mark.parametrize(
+    "make, options",
+    [
+        (xgboost, {"objective": "reg:quantileerror", "quantile_alpha": [0.2, 0.8]}),
+        (catboost, {"loss_function": "MultiQuantile:alpha=0.2,0.8", "eta": 0.3}),
+    ],
+)
+def test_several_quantiles(make, options):
+    X, y = table()
+    fit = check_family(make(**options), {"n_estimators": [2, 5]}, X, y)
+    assert fit.predict(X).shape == (len(y), 2, 2)
+
+
+def test_lightgbm_rounds_that_find_no_split():
+    estimator = lightgbm(colsample_bytree=0.2, min_split_gain=10, random_state=0)
+    fit = check_family(estimator, {"n_estimators": [4, 12, 30]}, *table())
+    assert fit.counts[0] < 4 and fit.counts[0] < fit.counts[1] < fit.counts[2]
+
+
+def test_lightgbm_with_a_squared_link():
+    check_family(lightgbm(reg_sqrt=True), {"n_estimators": [2, 5]}, *table())
+
+
+def test_lightgbm_keeps_names_for_the_count_apart():
+    settings = [lightgbm().get_params(), lightgbm(num_trees=3).get_params()]
+    first, second = map(shared_fit_for(type(lightgbm())).shared_arguments, settings)
+    assert first != second
+
+
+def test_catboost_derives_other_defaults_for_many_rounds():
+    X, y = table()
+    estimator = catboost("CatBoostClassifier", learning_rate=0.1)
+    fit = check_family(estimator, {"iterations": [5, 10, 200, 201]}, X, y > 10)
+    assert fit.n_real_fits == 2
+
+
+def test_catboost_writes_no_files_if_told_not_to(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    check_family(catboost(eta=0.1), {"iterations": [2, 4]}, *table())
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("make", [xgboost, lightgbm])
+def test_only_parts_of_one_model_predict_in_one_pass(make, monkeypatch):
+    X, y = table()
+    members = members_of(make(), {"n_estimators": [3, 9, 6]})
+    fit = fit_shared(members, X, y)
+    kept = [fit.fitted_estimator(j, clone(each)) for j, each in enumerate(members)]
+    kept.append(make(n_estimators=4).fit(X[:60], y[:60]))
+    kept = pickle.loads(pickle.dumps(kept))
+    shared, passes = type(fit), []
+    original = shared.predict_rounds
+
+    def counted(model, X, counts):
+        passes.append(counts)
+        return original(model, X, counts)
+
+    monkeypatch.setattr(shared, "predict_rounds", counted)
+    X = np.resize(X, (shared.rows_to_compare, X.shape[1]))
+    expected = [each.predict(X) for each in kept]
+    assert_allclose(shared.predict_together(kept, X), expected, rtol=1e-12)
+    assert passes == [[3, 6, 9]]
