@@ -1,9 +1,10 @@
 """How much memory a block of rows, or a square matrix, may take."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from sklearn import get_config
 
@@ -13,19 +14,17 @@ _CACHE_BYTES = 2**22
 _MIN_ROWS = 2048
 # Tables of residuals above this size are recomputed in blocks, not kept.
 _TABLE_BYTES = 2**26
-_CGROUP_LIMITS = (
-    "/sys/fs/cgroup/memory.max",
-    "/sys/fs/cgroup/memory/memory.limit_in_bytes",
-)
+_PROCESS = Path("/proc/self")
+_CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
 
 def working_bytes() -> int:
-    """scikit-learn's ``working_memory``, in bytes."""
+    """Return scikit-learn's ``working_memory``, in bytes."""
     return int(get_config()["working_memory"] * 2**20)
 
 
 def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
-    """Slices of rows, for work that holds ``width`` numbers for each row."""
+    """Return slices of rows, for work that holds ``width`` numbers for each row."""
     row_bytes = 8 * max(width, 1)
     size = max(_MIN_ROWS, _CACHE_BYTES // row_bytes)
     size = max(1, min(size, min(working_bytes(), _TABLE_BYTES) // row_bytes))
@@ -33,28 +32,74 @@ def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
 
 
 def is_small(n_numbers: int) -> bool:
-    """Whether a table of so many numbers is cheap to keep."""
+    """Return whether a table of so many numbers is cheap to keep."""
     return 8 * n_numbers <= min(working_bytes(), _TABLE_BYTES)
 
 
 def require_memory(n: int, copies: int, what: str) -> None:
-    """Refuse, before allocating, n x n matrices that this machine cannot hold."""
+    """Refuse, before allocating, n x n matrices that this process cannot hold."""
+    n = int(n)
     needed = 8 * copies * n * n
-    if needed > _TABLE_BYTES and needed > (total := total_memory()):
+    if needed <= _TABLE_BYTES:
+        return
+    total = total_memory()
+    if needed > total:
         raise MemoryError(
             f"The {n} x {n} {what} takes {8 * n * n / 1e9:.1f} GB, and "
-            f"{needed / 1e9:.1f} GB with its work space, but this machine has "
+            f"{needed / 1e9:.1f} GB with its work space, but this process may use only "
             f"{total / 1e9:.1f} GB. Use fewer rows, or approximate with "
             "make_pipeline(Nystroem(n_components=1000), Ridge())."
         )
 
 
 def total_memory() -> float:
-    """The machine's memory, or its container's limit; infinite if unknown."""
-    limits = [float("inf")]
+    """Return the bytes that this process may use, or infinity if that is unknown.
+
+    That is the least of the machine's memory, the limits of the process's control
+    groups, and what is left of its address space.
+    """
+    limits = [_address_space_left()]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CGROUP_LIMITS:
+    for path in _limit_files():
+        # A group without a limit has no such file, or has "max" in it.
         with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(path.read_text()))
     return min(limits)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Yield the files that may limit the process's control group or any above it."""
+    version_1 = version_2 = "/"
+    with suppress(OSError, ValueError):
+        for line in (_PROCESS / "cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers:
+                version_2 = group
+            elif "memory" in controllers.split(","):
+                version_1 = group
+    for folder in _group_and_ancestors(version_1):
+        yield _CONTROL_GROUPS / "memory" / folder / "memory.limit_in_bytes"
+    for folder in _group_and_ancestors(version_2):
+        yield _CONTROL_GROUPS / folder / "memory.max"
+
+
+def _group_and_ancestors(group: str) -> list[PurePosixPath]:
+    """Return their folders below the mount, where a container has its own group."""
+    folder = PurePosixPath(group.lstrip("/"))
+    return [folder, *folder.parents]
+
+
+def _address_space_left() -> float:
+    """Return the limit that ``ulimit -v`` sets, less what is mapped already."""
+    if sys.platform == "win32":
+        return float("inf")
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return float("inf")
+    with suppress(OSError, ValueError, IndexError):
+        pages = int((_PROCESS / "statm").read_text().split()[0])
+        limit -= pages * resource.getpagesize()
+    return max(limit, 0)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array, Data
-from .rows import Rows, dense
+from .rows import Rows, as_slice, dense
 
 
 class Moments(NamedTuple):
@@ -61,25 +61,50 @@ class Partition:
         self._labels = np.empty(len(Y), dtype=np.intp)
         for label, fold in enumerate(folds):
             self._labels[fold] = label
-        self._parts: dict[bool, dict[int, Moments]] = {}
+        self._pooled: dict[bool, dict[int | None, Moments]] = {}
 
     def without(self, fold: int | None, centre: bool) -> Moments:
-        if centre not in self._parts:
-            self._parts[centre] = self._one_pass(centre)
-        parts = self._parts[centre]
-        return reduce(Moments.merge, (parts[k] for k in parts if k != fold))
+        """Return the moments of all the rows outside one fold; of all, for None."""
+        if centre not in self._pooled:
+            self._pooled[centre] = _pool_the_others(self._one_pass(centre))
+        pooled = self._pooled[centre]
+        return pooled.get(fold, pooled[None])  # An empty fold takes nothing away.
 
     def _one_pass(self, centre: bool) -> dict[int, Moments]:
+        """Return the moments of each fold, reading X once."""
         X, Y, weights = self._data
         parts: dict[int, Moments] = {}
         for rows, block in X.blocks():
             labels, y, w = self._labels[rows], Y[rows], part_of(weights, rows)
-            present = np.flatnonzero(np.bincount(labels))
-            for k in present.tolist():
-                mine = labels == k if len(present) > 1 else slice(None)
+            order = np.argsort(labels, kind="stable")
+            starts = np.flatnonzero(np.diff(labels[order])) + 1
+            for members in np.split(order, starts):
+                fold, mine = int(labels[members[0]]), as_slice(members)
                 new = _of_block(block[mine], y[mine], part_of(w, mine), centre)
-                parts[k] = parts[k].merge(new) if k in parts else new
+                if fold in parts:
+                    new = parts[fold].merge(new)
+                parts[fold] = new
         return parts
+
+
+def _pool_the_others(parts: dict[int, Moments]) -> dict[int | None, Moments]:
+    """Return for each fold the moments of the other folds, and for None those of all.
+
+    The others are the folds before it and the folds after it. Both are running
+    totals, so each fold costs three merges. ``parts`` is emptied, to save memory.
+    """
+    folds = list(parts)
+    nothing = parts[folds[0]]._replace(total=0.0)
+    after = [nothing]
+    for fold in reversed(folds[1:]):
+        after.append(parts[fold].merge(after[-1]))
+    pooled: dict[int | None, Moments] = {}
+    before = nothing
+    for fold in folds:
+        pooled[fold] = before.merge(after.pop())
+        before = before.merge(parts.pop(fold))
+    pooled[None] = before
+    return pooled
 
 
 def part_of(weights: Array | None, rows: Array | slice) -> Array | None:
@@ -91,7 +116,7 @@ def weighted_mean(values: Data, weights: Array) -> Array:
 
 
 def centred(X: Data, mean: Array) -> tuple[Data, Array]:
-    """``X - mean``, as a matrix and what is still to be subtracted from each row.
+    """Return ``X - mean``, as a matrix and what is left to subtract from each row.
 
     A sparse matrix is centred only in columns whose mean would cancel their spread.
     Those are nearly full already.
@@ -107,7 +132,7 @@ def centred(X: Data, mean: Array) -> tuple[Data, Array]:
 
 
 def centred_product(X: Data, mean: Array, right: Array, far: bool) -> Array:
-    """``(X - mean) @ right``. X is centred first only if it is ``far`` from zero."""
+    """Return ``(X - mean) @ right``. X is centred first only if ``far`` from zero."""
     X, left = centred(X, mean) if far else (X, mean)
     product = X @ right
     if left.any():
@@ -140,7 +165,7 @@ def _of_block(X: Data, Y: Array, weights: Array | None, centre: bool) -> Moments
 
 
 def _if_near_origin(X: Data, Y: Array, ones: Array) -> Moments | None:
-    """The moments without a centred copy, if the means cancel under one digit."""
+    """Return the moments with no centred copy, if the means cancel under one digit."""
     if sparse.issparse(X):
         return None
     sample = X[:: max(1, len(X) // 32)]
