@@ -1,6 +1,5 @@
 """Least squares on the first functions of an ordered basis."""
 
-import warnings
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,6 +8,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._persistence import atomic
 from .._typing import Array, Data
 from .._validation import check_target, check_weights, require
+from .._warn import warn
 from ..exceptions import CandidateWarning
 from ..smoothers._bases import BASES
 from ..smoothers._projection import ProjectionSmoother, combine
@@ -138,7 +138,7 @@ class ProjectionRegressor(Model):
         smoother = ProjectionSmoother([setting], "predictions")
         smoother.fit(X, target.reshape(len(target), -1), weights)
         for note in smoother.notes:
-            warnings.warn(note, CandidateWarning, stacklevel=3)
+            warn(note, CandidateWarning)
         self.__dict__.update(smoother.fitted_attributes(0, target.ndim == 1))
         return self
 

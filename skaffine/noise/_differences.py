@@ -1,13 +1,12 @@
 """The noise variance from repeated rows, and from differences along a line."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._linalg.rows import dense
 from .._typing import Array, Data
 from .._validation import check_target, is_count, require
+from .._warn import warn
 from ..exceptions import NoiseEstimateWarning
 from ._sample import read_sample, require_rows
 from ._sites import distinct_rows, divided_differences, pool
@@ -52,12 +51,11 @@ def replicates(
     sites = pool(labels, sample.Y, sample.weights)
     variances = sites.variance()
     if ((variances == 0) & sample.Y.any(axis=0)).any():
-        warnings.warn(
+        warn(
             "Equal rows of X have exactly equal y, so the noise estimator "
             "'replicates' gives zero. If the rows are copies, drop them and use "
             "another estimator.",
             NoiseEstimateWarning,
-            stacklevel=2,
         )
     return sample.result(variances)
 

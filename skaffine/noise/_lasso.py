@@ -1,7 +1,5 @@
 """The noise variance of a wide, sparse linear model."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
@@ -9,10 +7,13 @@ from sklearn.linear_model import Lasso
 
 from .._typing import Array, Data
 from .._validation import is_bool, is_positive, none_or, require
+from .._warn import warn
 from ._projection import least_squares
 from ._sample import read_sample, standardise
 
 _MAX_ROUNDS = 200
+# A fit that needs more passes over the columns than this warns, and ends the rounds.
+_MAX_PASSES = 1_000_000
 _TOL = 1e-4
 # The Lasso's stopping rule cannot resolve noise below this share of y's spread.
 _FLOOR = 1e-6
@@ -95,28 +96,25 @@ def scaled_lasso(
 def _square_root_lasso(
     X: Data, y: Array, weights: Array, alpha: float
 ) -> tuple[float, Array]:
-    """The mean of the weighted squared residuals, and the columns in use."""
+    """Return the mean of the weighted squared residuals, and the columns in use."""
     y = y - np.average(y, weights=weights)
     unit = np.sqrt(np.average(y**2, weights=weights))
     if unit == 0:
         return 0.0, np.arange(0)
     y, sigma = y / unit, 1.0
-    lasso = Lasso(warm_start=True, max_iter=10_000)
+    lasso = Lasso(warm_start=True, max_iter=_MAX_PASSES)
     for _ in range(_MAX_ROUNDS):
         # The Lasso's tolerance is on squares: a looser one would stall the rounds.
         lasso.set_params(alpha=alpha * sigma, tol=max(_TOL * sigma, _FLOOR) ** 2)
-        with warnings.catch_warnings():
-            # The next round carries on from an unfinished fit.
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            residuals = y - lasso.fit(X, y, sample_weight=weights).predict(X)
+        residuals = y - lasso.fit(X, y, sample_weight=weights).predict(X)
         sigma, last = np.sqrt(np.average(residuals**2, weights=weights)), sigma
-        if abs(last - sigma) <= _TOL * sigma or sigma <= _FLOOR:
+        settled = abs(last - sigma) <= _TOL * sigma or sigma <= _FLOOR
+        if settled or lasso.n_iter_ >= _MAX_PASSES:
             break
     else:
-        warnings.warn(
+        warn(
             f"The noise estimator 'scaled_lasso' was still falling after {_MAX_ROUNDS} "
             "rounds, so its result may be too high. Raise alpha.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     return float(weights.mean() * (unit * sigma) ** 2), np.flatnonzero(lasso.coef_)

@@ -1,7 +1,5 @@
 """The noise variance from the residuals of least squares."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -10,6 +8,7 @@ from .._linalg.memory import row_blocks, total_memory
 from .._linalg.nested import triangular_factor
 from .._linalg.rows import dense
 from .._typing import Array, Data
+from .._warn import warn
 from ..exceptions import NoiseEstimateWarning
 from ._sample import read_sample, standardise
 
@@ -67,10 +66,9 @@ def projection(
             f"least squares interpolates. {cure}"
         )
     if n_rows - rank < min(_FEW_DEGREES, n_rows / 10):
-        warnings.warn(
+        warn(
             f"The noise estimator 'projection' is imprecise: {fit}. {cure}",
             NoiseEstimateWarning,
-            stacklevel=2,
         )
     return sample.result(squares / (n_rows - rank))
 

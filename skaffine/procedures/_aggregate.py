@@ -1,6 +1,5 @@
 """Q-aggregation on plain arrays."""
 
-import warnings
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -18,6 +17,7 @@ from .._validation import (
     is_real,
     require,
 )
+from .._warn import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +111,10 @@ def solve(
     """Run the solver, and warn if it stops short."""
     solution = minimise(objective, tol, max_iter)
     if not solution.converged:
-        warnings.warn(
+        warn(
             f"The weights did not converge in max_iter={max_iter} iterations: the "
             f"gap is still {solution.dual_gap:.3g}. Raise max_iter or tol.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     return Aggregation(solution.weights, solution.dual_gap, solution.n_iter)
 

@@ -1,6 +1,5 @@
 """RadiusNeighborsRegressor: one query, cut into shells, for every radius."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ from sklearn.neighbors import RadiusNeighborsRegressor
 
 from ..._typing import Array, Data
 from ..._validation import is_nonnegative
+from ..._warn import warn
 from .._base import InSample
 from .._registry import register_smoother
 from ._shared import (
@@ -73,10 +73,9 @@ class RadiusNeighborsSmoother(NeighborhoodSmoother):
             self._average(pairs, self._Y[pairs.columns], means)
         assert means is not None
         if np.isnan(means).any():
-            warnings.warn(
+            warn(
                 "Some rows have no neighbors within the radius, so their predictions "
                 "are NaN. Use a larger radius.",
-                stacklevel=2,
             )
         return means
 
