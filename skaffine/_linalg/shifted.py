@@ -45,37 +45,39 @@ class ShiftedSolves:
         definite: bool = False,
     ) -> None:
         self.shifts, self._definite, self._regular_from = shifts, definite, np.inf
+        self._constant = constant
         self._reflection = None if constant is None else Reflection(constant)
         self._spare = self._removed = 0.0
-        self._problem, self._diagonals = (build, right), np.empty(0)
+        self._new_matrix, self._right = build, right
+        self._diagonals = np.empty(0)
         self.has_basis = False
         many = need == "leverages" and len(shifts) > _MANY_SHIFTS
         if len(right) > _SMALL and not many:
             with suppress(LinAlgError):
-                self._without_vectors(self._matrix(build), right, need)
+                self._without_vectors(self._build(), right, need)
                 return
         self.require_basis()
 
     def require_basis(self) -> None:
         if not self.has_basis:
-            self._with_vectors(*self._problem)
+            self._with_vectors(self._right)
             self.has_basis, self._diagonals = True, np.empty(0)
 
     def traces(self) -> Array:
-        """The trace of each ``K (K + shift)^+``."""
+        """Return the trace of each ``K (K + shift)^+``."""
         if self._diagonals.size:
             slack = self.shifts * self._diagonals.sum(axis=0)
             return len(self._diagonals) - bool(self._reflection) - slack
         return self.values @ self.inverses()
 
     def norms(self) -> Array:
-        """The norm of each ``K (K + shift)^+``, or one if that is more."""
+        """Return the norm of each ``K (K + shift)^+``, or one if that is more."""
         if self._diagonals.size:
             return np.ones(len(self.shifts))
         return np.abs(self.values[:, None] * self.inverses()).max(axis=0, initial=1.0)
 
     def leave_one_out(self) -> tuple[Array, Array, Array]:
-        """Residuals, ``1 - leverage`` and leave-one-out residuals."""
+        """Return residuals, ``1 - leverage`` and leave-one-out residuals."""
         if self._diagonals.size:
             loo = self.solutions * reciprocal(self._diagonals)[:, :, None]
             return (
@@ -87,28 +89,39 @@ class ShiftedSolves:
         return leave_one_out(self.basis, self.inverses(), self.shifts, self.coordinates)
 
     def inverses(self) -> Array:
-        """``1 / (eigenvalue + shift)``; zero where that sum is only rounding."""
+        """Return ``1 / (eigenvalue + shift)``, or zero where the sum is rounding."""
         sums = self.values[:, None] + self.shifts
         floor = self._floor(np.abs(self.values).max(initial=0.0), len(sums))
         floors = np.where(self.shifts >= self._regular_from, 0.0, floor)
         return reciprocal(sums, np.abs(sums) > floors)
 
+    def solved_by_row(self) -> Array:
+        """Return for which shifts each equation holds to the size of its own row."""
+        if self.has_basis:
+            return self._delicate() & (self.shifts >= self._regular_from)
+        return self._delicate()
+
     def _floor(self, norm: float, n: int) -> float:
+        """Return the size below which an eigenvalue may be only rounding."""
         return max(8, n**0.5) * EPS * max(norm, self._removed)
 
-    def _matrix(self, build: Callable[[], Array]) -> Array:
-        """K, with the constant cut off into a first row and column of its own."""
-        matrix = build()
+    def _build(self) -> Array:
+        """Return a new K, and note the size of each of its rows."""
+        matrix = self._new_matrix()
+        self._sizes = np.abs(matrix.diagonal())
+        return matrix
+
+    def _without_constant(self, matrix: Array) -> Array:
+        """Cut the constant, if any, off into a first row and column of its own."""
         if self._reflection:
             self._reflection.apply_both_sides(matrix)
             self._removed = abs(matrix[0, 0])
             matrix[0] = matrix[:, 0] = 0.0
             matrix[0, 0] = self._spare = np.abs(matrix.diagonal()).max()
-        self._sizes = np.abs(matrix.diagonal())
         return matrix
 
     def _delicate(self) -> Array:
-        """The shifts that only a Cholesky factor resolves.
+        """Return which shifts only a Cholesky factor of K itself resolves.
 
         Eigenvalues are wrong by a share of the largest, and a factor by a share of
         each row's own size. That matters if the sizes differ widely, as they do for
@@ -119,49 +132,82 @@ class ShiftedSolves:
         least = sizes[sizes > 0].min(initial=np.inf)  # Rows of weight zero aside.
         graded = sizes.max() > _GRADED * (least + self.shifts)
         lost = self.shifts <= 2 * self._floor(sizes.sum(), len(sizes))
-        return ((small & graded) | (self._definite & lost)) & (not self._reflection)
+        return (small & graded) | (self._definite & lost)
 
-    def _factor(self, matrix: Array, shift: float, delicate: bool) -> Array:
-        n = len(matrix)
-        if delicate:
-            share = 0.0 if self._definite else self._floor(1.0, n)
-            return cholesky(matrix, shift, share * self._sizes)
-        return cholesky(matrix, shift, 1e3 * self._floor(self._sizes.sum(), n))
+    def _delicate_factor(self, matrix: Array, shift: float) -> Array:
+        """Factor ``K + shift``, judging each pivot by the size of its own row."""
+        share = 0.0 if self._definite else max(8, len(matrix) ** 0.5) * EPS
+        return cholesky(matrix, shift, share * self._sizes)
+
+    def _delicate_solve(self, matrix: Array, shift: float, right: Array) -> Array:
+        """Solve for one shift without a reflection, which would mix the rows' sizes."""
+        factor = self._delicate_factor(matrix, shift)
+        solution = cholesky_solve(factor, right)
+        if self._constant is not None:
+            along = cholesky_solve(factor, self._constant)
+            levels = (self._constant @ solution) / (self._constant @ along)
+            solution -= np.outer(along, levels)
+        return solution
 
     def _without_vectors(self, matrix: Array, right: Array, need: str) -> None:
-        n, delicate = len(matrix), self._delicate()
-        more, traces = need != "predictions", need == "traces"
-        if more and delicate.any():
+        """Solve by Cholesky factors or a tridiagonal form, or raise LinAlgError."""
+        delicate = self._delicate()
+        if need != "predictions" and delicate.any():
             raise LinAlgError("These traces need more than a tridiagonal form.")
+        solutions = np.empty((len(matrix), len(self.shifts), right.shape[1]))
+        for shift in np.unique(self.shifts[delicate]):
+            solution = self._delicate_solve(matrix.copy(), shift, right)
+            solutions[:, self.shifts == shift] = solution[:, None]
+        if not delicate.all():
+            shifts = self.shifts[~delicate]
+            solutions[:, ~delicate] = self._regular_solves(matrix, shifts, right, need)
+        self.solutions = solutions
+
+    def _regular_solves(
+        self, matrix: Array, shifts: Array, right: Array, need: str
+    ) -> Array:
+        """Solve for shifts that are not delicate. K is overwritten."""
+        matrix = self._without_constant(matrix)
         if self._reflection:
             right = self._reflection.apply(right.copy())
             right[0] = 0.0
-        direct = delicate | (not more and np.sum(~delicate) <= _CHOLESKY_UP_TO)
-        solutions = np.empty((n, len(self.shifts), right.shape[1]))
-        for j in np.flatnonzero(direct):
-            last = direct.all() and j == len(direct) - 1
-            own = matrix if last else matrix.copy()
-            factor = self._factor(own, self.shifts[j], delicate[j])
-            solutions[:, j] = cholesky_solve(factor, right)
-            del factor, own  # So that two are never held at once.
-        if not direct.all():
-            reduced = Tridiagonal(matrix)
-            self._require_regular(reduced, self.shifts[~direct])
-            solutions[:, ~direct] = reduced.solve(self.shifts[~direct], right)
-            if traces:
-                self.values = reduced.eigenvalues()
-            elif more:
-                self._diagonals = self._inverse_diagonals(reduced)
+        distinct, positions = np.unique(shifts, return_inverse=True)
+        if need == "predictions" and len(distinct) <= _CHOLESKY_UP_TO:
+            solutions = self._by_cholesky(matrix, distinct, right)
+        else:
+            solutions = self._by_reduction(matrix, distinct, right, need)
         if self._reflection:
-            flat = self._reflection.apply(solutions.reshape(n, -1))
+            flat = self._reflection.apply(solutions.reshape(len(matrix), -1))
             solutions = flat.reshape(solutions.shape)
-            if traces:
+        return solutions[:, positions]
+
+    def _by_cholesky(self, matrix: Array, shifts: Array, right: Array) -> Array:
+        floor = 1e3 * self._floor(np.abs(matrix.diagonal()).sum(), len(matrix))
+        solutions = np.empty((len(matrix), len(shifts), right.shape[1]))
+        for j, shift in enumerate(shifts):
+            own = matrix if j == len(shifts) - 1 else matrix.copy()
+            solutions[:, j] = cholesky_solve(cholesky(own, shift, floor), right)
+            del own  # So that two copies are never held at once.
+        return solutions
+
+    def _by_reduction(
+        self, matrix: Array, shifts: Array, right: Array, need: str
+    ) -> Array:
+        """Solve through a tridiagonal form, and read from it what ``need`` asks."""
+        reduced = Tridiagonal(matrix)
+        self._require_regular(reduced, shifts)
+        solutions = reduced.solve(shifts, right)
+        if need == "leverages":
+            self._diagonals = self._inverse_diagonals(reduced)
+        elif need == "traces":
+            self.values = reduced.eigenvalues()
+            if self._reflection:
                 spare = np.abs(self.values - self._spare).argmin()
                 self.values = np.delete(self.values, spare)
-        self.solutions = solutions
+        return solutions
 
     def _inverse_diagonals(self, reduced: Tridiagonal) -> Array:
-        n = len(self._sizes)
+        n = len(self._right)
         floor = self._floor(reduced.norm(), n) or EPS
         indefinite = reduced.has_eigenvalue_in(-2 * reduced.norm() - 1, -floor)
         if indefinite or self.shifts.min() <= 1e3 * floor:
@@ -185,41 +231,47 @@ class ShiftedSolves:
                 raise LinAlgError("The matrix is singular to working precision.")
 
     def _blurred(self) -> Array:
-        """The delicate shifts for which the eigenvalues did turn out too rough."""
+        """Return the delicate shifts for which the eigenvalues proved too rough."""
         least = np.abs(self.values[:, None] + self.shifts).min(axis=0, initial=np.inf)
-        rounding = EPS * np.abs(self.values).max(initial=0.0)
+        rounding = EPS * np.abs(self.values).max(initial=self._removed)
         return self._delicate() & (rounding > _ACCURACY * least)
 
     def _from_factor(self, matrix: Array, shifts: Array) -> None:
         """Take the eigenvectors again, from the first shift that has a factor."""
         for shift in np.unique(shifts):
             with suppress(LinAlgError):
-                _, roots, self.basis = svd(
-                    np.tril(self._factor(matrix.copy(), shift, True)).T
-                )
-                self.values, self._regular_from = roots**2 - shift, shift
+                factor = np.tril(self._delicate_factor(matrix.copy(), shift))
+                if self._reflection:
+                    factor = self._reflection.apply(factor)[1:]
+                _, roots, basis = svd(factor.T)
+                if self._reflection:
+                    basis = self._reflection.restore(basis)
+                self.values, self.basis = roots**2 - shift, basis
+                self._regular_from = shift
                 return
 
     def _correct(self, matrix: Array, right: Array, which: Array) -> None:
-        """One step of iterative refinement, which restores the small entries."""
+        """Take one step of iterative refinement, which restores the small entries."""
         inverses = self.inverses()
         for j in np.flatnonzero(which):
             solution = self.solutions[:, j]
             missed = right - matrix @ solution - self.shifts[j] * solution
             solution += self.basis @ (inverses[:, [j]] * (self.basis.T @ missed))
 
-    def _with_vectors(self, build: Callable[[], Array], right: Array) -> None:
-        self.values, self.basis = eigh(lambda: self._matrix(build))
-        if (blurred := self._blurred()).any():
-            require_memory(len(right), 8, "kernel matrix")
-            matrix = self._matrix(build)
-            self._from_factor(matrix, self.shifts[blurred])
-        if self._definite and (self.inverses() <= 0).any():
-            raise LinAlgError("The kernel is not positive definite on X; raise alpha.")
+    def _with_vectors(self, right: Array) -> None:
+        """Solve through eigenvectors, which is sound for any symmetric K."""
+        self.values, self.basis = eigh(lambda: self._without_constant(self._build()))
         if self._reflection:
             rest = np.arange(len(right)) != np.abs(self.basis[0]).argmax()
             self.values = self.values[rest]
             self.basis = self._reflection.apply(self.basis[:, rest])
+        blurred = self._blurred()
+        if blurred.any():
+            require_memory(len(right), 8, "kernel matrix")
+            matrix = self._build()
+            self._from_factor(matrix, self.shifts[blurred])
+        if self._definite and (self.inverses() <= 0).any():
+            raise LinAlgError("The kernel is not positive definite on X; raise alpha.")
         self.coordinates = self.basis.T @ right
         self.solutions = expand(self.basis, self.inverses(), self.coordinates)
         if blurred.any():

@@ -7,10 +7,12 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._linalg.rows import dense
 from .._persistence import atomic
 from .._typing import Array, Data, Params
 from .._validation import check_weights, require
-from ..smoothers._kernel import InterceptKernelSmoother, kernel_product
+from ..smoothers._kernel import SINGLE_ROUNDING, InterceptKernelSmoother, kernel_product
+from ..smoothers._kernel_values import differ
 from ..smoothers._registry import register_smoother
 from ._base import Model
 
@@ -100,8 +102,10 @@ class InterceptKernelRidge(Model):
             self, X, y, accept_sparse=("csr", "csc"), multi_output=True, y_numeric=True
         )
         Y = np.asarray(target, dtype=np.float64).reshape(len(target), -1)
+        if self.kernel == "precomputed":
+            _check_precomputed(X)
         smoother = InterceptKernelSmoother([setting], "predictions")
-        smoother.fit(X, Y, check_weights(sample_weight, len(Y)))
+        smoother.solve(X, Y, check_weights(sample_weight, len(Y)))
         self.__dict__.update(smoother.fitted_attributes(0, target.ndim == 1))
         return self
 
@@ -119,6 +123,12 @@ class InterceptKernelRidge(Model):
         tags.input_tags.sparse = True
         tags.input_tags.pairwise = self.kernel == "precomputed"
         return tags
+
+
+def _check_precomputed(X: Data) -> None:
+    K = np.asarray(dense(X), dtype=np.float64)
+    if K.shape[0] == K.shape[1] and differ(K, K.T, SINGLE_ROUNDING):
+        raise ValueError("The precomputed kernel X must be symmetric.")
 
 
 register_smoother(InterceptKernelRidge, InterceptKernelSmoother)

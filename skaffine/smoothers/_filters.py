@@ -8,9 +8,18 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
+from .._linalg.rows import describe_columns
 from .._typing import Array, Data, Params
-from .._validation import as_floats, is_anything, is_positive, one_of, require
+from .._validation import (
+    as_floats,
+    check_lengths,
+    is_anything,
+    is_positive,
+    one_of,
+    require,
+)
 from ._base import InSample, Smoother
+from ._checks import check_columns
 from ._grid import Grid, interpolate
 from ._transforms import BASES, Basis, Fourier
 
@@ -64,7 +73,10 @@ class FilterSmoother(Smoother):
                 "A filter takes no sample_weight. For rows of unequal precision use "
                 "SmoothingSpline or LocalRegressor."
             )
-        self.grid = Grid(check_array(X, dtype=np.float64))
+        points = check_array(X, dtype=np.float64)
+        check_lengths(len(points), len(Y))
+        self._columns = describe_columns(X)
+        self.grid = Grid(points)
         self._basis = BASES[self.settings[0]["basis"]](self.grid.shape)
         self._coefficients = self._basis.forward(self.grid.arrange(Y))
         self._traces: Array | None = None
@@ -88,6 +100,7 @@ class FilterSmoother(Smoother):
 
     def predict(self, X: Data) -> Array:
         points = check_array(X, dtype=np.float64)
+        check_columns(self._columns, X)
         out = np.empty((len(self.settings), len(self._coefficients), len(points)))
         for block in self._blocks():
             out[block] = interpolate(self.grid.axes, self.filtered(block), points)

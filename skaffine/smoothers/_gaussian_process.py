@@ -1,17 +1,16 @@
 """The posterior mean of a Gaussian process with a fixed kernel."""
 
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import Kernel
+from sklearn.gaussian_process.kernels import CompoundKernel, Kernel
 from sklearn.utils import check_array
 
-from .._typing import Array, Data, Estimator, Params
+from .._isolation import is_stock
+from .._typing import Array, Data, Params
 from .._validation import (
-    is_anything,
     is_bool,
     is_count,
     is_integer,
@@ -19,14 +18,16 @@ from .._validation import (
     none_or,
     one_of,
 )
+from ..sharing._base import Declined
 from ._base import InSample
-from ._kernel import KernelSmoother
+from ._checks import is_seed
+from ._dual import DualSmoother
 from ._registry import register_smoother
 
 SELF_TUNING = "an optimizer that tunes the kernel on y"
 
 
-class GaussianProcessSmoother(KernelSmoother):
+class GaussianProcessSmoother(DualSmoother):
     """Kernel ridge whose penalty is ``alpha`` plus the level of any WhiteKernel.
 
     With ``normalize_y`` the plain mean of y is taken out and put back, so that
@@ -42,9 +43,10 @@ class GaussianProcessSmoother(KernelSmoother):
         "normalize_y": is_bool,
         "copy_X_train": is_bool,
         "n_targets": none_or(is_count),
-        "random_state": is_anything,
+        "random_state": none_or(is_seed),
         "n_jobs": none_or(is_integer),
     }
+    fit_parameters = ()
     _must_be_definite = True
 
     @classmethod
@@ -52,6 +54,8 @@ class GaussianProcessSmoother(KernelSmoother):
         kernel = setting["kernel"] or _default_kernel()
         if setting["optimizer"] is not None and kernel.n_dims > 0:
             return SELF_TUNING
+        if not is_stock(kernel) or isinstance(kernel, CompoundKernel):
+            return "a kernel object with code of its own"
         if not kernel.requires_vector_input:
             return "a kernel on objects"
         if setting["n_targets"] not in (None, n_targets):
@@ -68,30 +72,36 @@ class GaussianProcessSmoother(KernelSmoother):
         return None
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
+        if weights is not None:
+            raise TypeError("GaussianProcessRegressor takes no sample_weight.")
         self._function = self.settings[0]["kernel"] or _default_kernel()
         self._normalize = bool(self.settings[0]["normalize_y"])
         self._mean = self._normalize * Y.mean(axis=0)
-        super().fit(X, np.column_stack([Y - self._mean, np.ones(len(Y))]), None)
-
-    def _note_offset(self, mean: Array, variance: Array) -> None:
-        """A prior mean of zero is part of the model that the user chose."""
+        self.solve(X, np.column_stack([Y - self._mean, np.ones(len(Y))]), None)
 
     def _validated(self, X: Data) -> Data:
         # Its kernels get booleans and integers as they are, and DotProduct shows it.
         X = check_array(X, input_name="X")
-        return X.astype(np.float64, copy=False) if X.dtype.kind == "f" else X
+        if X.dtype == np.float32:
+            return X.astype(np.float64)
+        return X
 
     def _shifts(self) -> Array:
         return super()._shifts() + _white_noise(self._function, self._X[:1])
 
     def _kernel(self, X_new: Data = None) -> Array:
-        return self._function(self._X if X_new is None else X_new, self._X)
+        if X_new is not None:
+            return self._function(X_new, self._X)
+        K = self._function(self._X, self._X)
+        if K.dtype.kind != "f":
+            raise Declined("a kernel whose values are integers")
+        return K
 
     def predict(self, X: Data) -> Array:
         return super().predict(X)[:, :, :-1] + self._mean
 
     def _from_mean(self, X_new: Data = None) -> Array:
-        """The column that the mean of y adds to every column of each A."""
+        """Return the column that the mean of y adds to every column of each A."""
         if X_new is None:
             missed = self._solves.shifts * self._solves.solutions[:, :, -1]
         else:
@@ -122,20 +132,13 @@ class GaussianProcessSmoother(KernelSmoother):
         return super()._leverages_at(X_new) + self._from_mean(X_new)
 
     def norm_bounds(self) -> Array:
-        """With the mean put back, by the triangle inequality."""
+        """Add the norm of the mean's part of A, by the triangle inequality."""
         columns = np.linalg.norm(self._from_mean(), axis=0)
         return super().norm_bounds() + columns * np.sqrt(len(self._dual))
 
-    def fitted_attributes(self, index: int, flat: bool) -> None:
-        """A fitted Gaussian process holds a Cholesky factor, so it is refitted."""
-
-    @classmethod
-    def predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
-        return [estimator.predict(X) for estimator in estimators]
-
 
 def _white_noise(kernel: Kernel, X: Array) -> Array:
-    """What the kernel adds to its diagonal in training, and not in prediction."""
+    """Return what the kernel adds to its diagonal in fit, and not in predict."""
     blocks = np.array_split(X, -(-len(X) // 64))
     return np.concatenate(
         [np.diag(kernel(rows) - kernel(rows, rows)) for rows in blocks]
@@ -144,7 +147,7 @@ def _white_noise(kernel: Kernel, X: Array) -> Array:
 
 @cache
 def _default_kernel() -> Kernel:
-    """The kernel that None stands for: fixed in some releases, tunable in others."""
+    """Return the kernel that None stands for. Only some releases can tune it."""
     return GaussianProcessRegressor(optimizer=None).fit([[0.0]], [0.0]).kernel_
 
 

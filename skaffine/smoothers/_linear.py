@@ -14,6 +14,7 @@ from .._linalg.rows import Rows
 from .._linalg.spectral import expand, leave_one_out, reciprocal
 from .._typing import Array, Data, Params
 from .._validation import (
+    check_lengths,
     is_bool,
     is_count,
     is_integer,
@@ -23,16 +24,11 @@ from .._validation import (
 )
 from ..sharing._protocols import ReadsRows
 from ._base import MIN_SLACK, InSample, Smoother
+from ._checks import check_columns, is_seed
 from ._registry import register_smoother
 
 # The loosest tolerance of an iterative solve that still means "to convergence".
 _CONVERGED = 1e-4
-
-
-def _is_seed(value: object) -> bool:
-    return isinstance(value, np.random.RandomState) or (
-        isinstance(value, int | np.integer) and 0 <= int(value) < 2**32
-    )
 
 
 class RidgeSmoother(ReadsRows, Smoother):
@@ -47,7 +43,7 @@ class RidgeSmoother(ReadsRows, Smoother):
         "tol": is_nonnegative,
         "solver": one_of("auto", "cholesky", "svd"),
         "positive": lambda value: is_bool(value) and not value,
-        "random_state": none_or(_is_seed),
+        "random_state": none_or(is_seed),
     }
     exact_loo = True
 
@@ -71,6 +67,8 @@ class RidgeSmoother(ReadsRows, Smoother):
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         X = Rows.of(X)
+        check_lengths(X.shape[0], len(Y))
+        self._columns = X.described
         self._sparse = X.is_sparse
         self._centre = bool(self.settings[0]["fit_intercept"])
         self._alphas = np.array([s.get("alpha", 0.0) for s in self.settings], float)
@@ -95,7 +93,7 @@ class RidgeSmoother(ReadsRows, Smoother):
             )
 
     def _cutoffs(self, X: Rows) -> Array:
-        """For each candidate, the share of the top singular value that counts as 0."""
+        """Return each candidate's share of the top singular value that counts as 0."""
         return np.zeros(len(self.settings))
 
     def predict(self, X: Data) -> Array:
@@ -107,7 +105,9 @@ class RidgeSmoother(ReadsRows, Smoother):
         return self._combined(np.subtract, Y - self._means[1], Rows.of(X))
 
     def _combined(self, operation: np.ufunc, base: Array, X: Rows) -> Array:
-        """``base`` plus or minus the centred predictions, written out once."""
+        """Return ``base`` plus or minus the centred predictions, in one array."""
+        check_columns(self._columns, X)
+        check_lengths(X.shape[0], len(base))
         out = np.empty((len(base), *self._coef.shape[1:]))
         for rows, block in X.blocks():
             operation(base[rows, None], self._centred_predictions(block), out=out[rows])
@@ -176,7 +176,7 @@ class RidgeSmoother(ReadsRows, Smoother):
         return self._design.times_v(np.eye(len(self.singular)))
 
     def _scores(self, X: Data) -> Array:
-        """Rows in the basis of right singular vectors."""
+        """Return rows in the basis of right singular vectors."""
         return centred_product(Rows.of(X).read(), self._means[0], self._V, self._far)
 
     def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
@@ -238,7 +238,7 @@ class LeastSquaresSmoother(RidgeSmoother):
             self.notes.append(
                 f"LinearRegression truncates X to rank {kept}, though its columns "
                 f"span {rank} directions: the rest fall below scikit-learn's cut-off. "
-                "Scale the columns, or use skaffine.ProjectionRegressor."
+                "Scale the columns, or use skaffine.models.ProjectionRegressor."
             )
 
     def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:

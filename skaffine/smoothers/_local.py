@@ -8,9 +8,11 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .._linalg.memory import require_memory, row_blocks
+from .._linalg.rows import describe_columns
 from .._typing import Array, Data, Estimator, Params
-from .._validation import is_integer, is_positive, one_of
+from .._validation import check_lengths, is_integer, is_positive, one_of
 from ._base import InSample, Smoother
+from ._checks import are_equal, check_columns, have_same_names
 
 # Each is a function of (distance / bandwidth)^2.
 KERNELS = {
@@ -110,6 +112,14 @@ def _blocks(n_queries: int, X: Array) -> Iterator[slice]:
             yield slice(start, min(start + size, block.stop))
 
 
+def _same_training(estimator: Estimator, other: Estimator) -> bool:
+    """Return whether two fitted estimators hold the same rows, targets and weights."""
+    stored = ("X_fit_", "y_fit_", "sample_weight_")
+    return have_same_names(estimator, other) and all(
+        are_equal(getattr(estimator, name), getattr(other, name)) for name in stored
+    )
+
+
 class LocalSmoother(Smoother):
     """Local fits of any bandwidths, degrees and kernels to the same rows."""
 
@@ -122,13 +132,16 @@ class LocalSmoother(Smoother):
     exact_loo = True
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
+        self._columns = describe_columns(X)
         X = check_array(X, dtype=np.float64)
+        check_lengths(len(X), len(Y))
         self._X, self._Y, self._weights = positive_rows(X, Y, weights)
         self._kept = np.ones(len(X), dtype=bool) if weights is None else weights > 0
         self._leverages: Array | None = None
 
     def predict(self, X: Data) -> Array:
         queries = check_array(X, dtype=np.float64)
+        check_columns(self._columns, X)
         return predict(queries, self._X, self._Y, self._weights, self.settings)
 
     def leverages(self) -> Array:
@@ -167,6 +180,8 @@ class LocalSmoother(Smoother):
     @classmethod
     def predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
         first = estimators[0]
+        if not all(_same_training(estimator, first) for estimator in estimators):
+            return super().predict_together(estimators, X)
         queries = validate_data(first, X, dtype=np.float64, reset=False)
         settings = [estimator.get_params() for estimator in estimators]
         training = first.X_fit_, first.y_fit_, first.sample_weight_

@@ -15,6 +15,7 @@ from .._validation import is_bool, is_integer, none_or, one_of, require
 from ..sharing._protocols import ReadsRows
 from ._base import InSample, Smoother
 from ._bases import BASES, LINEAR, WAVES, evaluate, fit_basis, n_functions
+from ._checks import check_columns
 
 
 def _is_domain(value: Any) -> bool:
@@ -157,9 +158,9 @@ class ProjectionSmoother(ReadsRows, Smoother):
             )
 
     def predict(self, X: Data) -> Array:
-        X, expected = check_rows(X), self._described["n_features_in_"]
-        require("The number of columns", X.shape[1], X.shape[1] == expected, expected)
-        return combine(self._basis, X, self._coefficients) + self._level
+        rows = check_rows(X)
+        check_columns(self._described, X)
+        return combine(self._basis, rows, self._coefficients) + self._level
 
     def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
         X = check_rows(X)

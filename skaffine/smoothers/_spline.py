@@ -11,9 +11,11 @@ from scipy.linalg import solve_banded
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
+from .._linalg.rows import describe_columns
 from .._typing import Array, Data
-from .._validation import is_nonnegative
+from .._validation import check_lengths, is_nonnegative
 from ._base import Smoother
+from ._checks import check_columns
 
 # In units of the mean gap and weight, a smaller alpha is interpolation.
 _MIN_ALPHA = 1e-50
@@ -171,13 +173,17 @@ class SplineSmoother(Smoother):
     exact_loo = True
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
-        self._knots = Knots(positions(check_array(X, dtype=np.float64)), weights)
+        x = positions(check_array(X, dtype=np.float64))
+        check_lengths(len(x), len(Y))
+        self._columns = describe_columns(X)
+        self._knots = Knots(x, weights)
         self._alphas = [float(setting["alpha"]) for setting in self.settings]
         self._pieces = [self._knots.pieces(Y, alpha) for alpha in self._alphas]
         self._leverages: Array | None = None
 
     def predict(self, X: Data) -> Array:
         x = positions(check_array(X, dtype=np.float64))
+        check_columns(self._columns, X)
         return np.stack([evaluate(self._knots.x, p, x) for p in self._pieces], axis=1)
 
     def leverages(self) -> Array:

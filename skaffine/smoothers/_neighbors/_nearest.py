@@ -68,12 +68,16 @@ class KNeighborsSmoother(NeighborhoodSmoother):
         self, X: Data, wanted: Sequence[int], spare: int
     ) -> Iterator[tuple["_Query", list[int]]]:
         """Query each search, for ``spare`` more neighbours than its candidates use."""
-        for search, members in self._searches:
-            if members := [j for j in members if j in wanted]:
-                yield _Query(search, X, int(self._ks[members].max()), spare), members
+        # A weight function may read across rows, so it must see all of them at once.
+        whole = any(map(callable, self._rules))
+        for search, served in self._searches:
+            members = [j for j in served if j in wanted]
+            if members:
+                largest = int(self._ks[members].max())
+                yield _Query(search, X, largest, spare, whole), members
 
     def _means(self, query: "_Query", members: list[int], Y: Array, own: bool) -> Array:
-        """Predictions; on the training rows (``own``), leverages are a last target."""
+        """Return predictions. With ``own`` rows, add leverages as a last target."""
         ks, rows = self._ks[members], np.arange(len(query.indices))
         means = self._along(query.table, members, Y, rows if own else None)
         for k in np.unique(ks):
@@ -163,10 +167,16 @@ _Table = tuple[Array, Array]
 
 
 class _Query:
-    """The neighbours of some rows, for every k up to ``largest``."""
+    """The neighbours of some rows, for every k up to ``largest``.
 
-    def __init__(self, search: Search, X: Data, largest: int, spare: int) -> None:
+    With ``whole``, any further query is for all the rows again.
+    """
+
+    def __init__(
+        self, search: Search, X: Data, largest: int, spare: int, whole: bool
+    ) -> None:
         self.search, self.X = search, X
+        self._by_row = search.rowwise and not whole and not sparse.issparse(X)
         estimator = search.estimator
         available = _n_available(X, estimator.metric, estimator.n_samples_fit_)
         width = max(largest, min(largest + spare, available))
@@ -179,9 +189,9 @@ class _Query:
         return np.flatnonzero(self._tied[:, k - 1])
 
     def ask(self, rows: Array, k: int) -> tuple[Array, _Table]:
-        """What ``predict`` would use with this k, for these rows at least."""
+        """Query again as ``predict`` would with this k, for these rows at least."""
         X = self.X
-        if self.search.rowwise and not sparse.issparse(X):
+        if self._by_row:
             X = _safe_indexing(X, rows)
         else:
             rows = np.arange(len(self.indices))

@@ -8,11 +8,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.metrics import DistanceMetric
-from sklearn.neighbors import VALID_METRICS
+from sklearn.neighbors import VALID_METRICS, NearestNeighbors
+from sklearn.utils import check_array
 
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import is_count, is_integer, is_positive, none_or, one_of
+from ...sharing._base import Declined
 from .._base import InSample, Smoother
+from .._checks import are_equal
 
 # Distances this close, in relative terms, may be ordered either way by a search.
 _TIE = {4: 1e-6, 8: 1e-9}  # by the bytes in a float
@@ -87,6 +90,20 @@ def _uses_tree(fitted: Estimator) -> bool:
     )
 
 
+def _require_read_only_metric(setting: Params, X: Data) -> None:
+    """Decline a metric that writes to its rows, as a short trial query shows.
+
+    A family makes other queries than its members would, so the changes would differ.
+    """
+    original = check_array(X, accept_sparse="csr", ensure_all_finite=False)
+    rows = original.copy()
+    names = ("algorithm", "leaf_size", "metric", "metric_params")
+    trial = NearestNeighbors(n_neighbors=1, **{name: setting[name] for name in names})
+    trial.fit(rows).kneighbors(rows[:2])
+    if not are_equal(rows, original):
+        raise Declined("a metric that writes to its arguments")
+
+
 def averaging_matrix(rows: Array, columns: Array, weights: Array, n: int) -> Any:
     """The sparse n x n matrix with these entries, each row scaled to sum to one."""
     shares = divide(weights, np.bincount(rows, weights, n)[rows])
@@ -102,9 +119,13 @@ def divide(sums: Array, totals: Array) -> Array:
 class NeighborhoodSmoother(Smoother):
     """Each prediction is a weighted mean of the targets of nearby training rows."""
 
+    fit_parameters = ()
+
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         if weights is not None:
             raise TypeError("Nearest-neighbour regressors take no sample_weight.")
+        if callable(self.settings[0]["metric"]):
+            _require_read_only_metric(self.settings[0], X)
         self._Y = Y
         self._rules = [setting["weights"] or "uniform" for setting in self.settings]
         self._own: InSample | None = None
@@ -128,7 +149,7 @@ class NeighborhoodSmoother(Smoother):
         return aslinearoperator(matrix)
 
     def norm_bounds(self) -> Array:
-        """Hölder: the norm is at most the root of the 1-norm times the max-norm."""
+        """Bound each norm by the root of the 1-norm times the max-norm (Hölder)."""
         bounds = np.empty(len(self.settings))
         for j, matrix in self._matrices(self._training[0], range(len(bounds))):
             size = abs(matrix)
@@ -141,7 +162,7 @@ class NeighborhoodSmoother(Smoother):
 
     @classmethod
     def shared_arguments(cls, setting: Params) -> Params:
-        """A user's weight function may fail, so it has a family of its own."""
+        """Give each weight function a family of its own, since it may fail."""
         rule = setting["weights"]
         return {
             **super().shared_arguments(setting),

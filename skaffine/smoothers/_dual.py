@@ -1,0 +1,161 @@
+"""The base of smoothers that predict by a kernel times dual coefficients."""
+
+from abc import abstractmethod
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from .._linalg.lapack import product
+from .._linalg.memory import require_memory, row_blocks
+from .._linalg.rows import describe_columns
+from .._linalg.shifted import ShiftedSolves
+from .._linalg.spectral import reciprocal
+from .._typing import Array, Data, Params
+from .._validation import check_lengths
+from ._base import InSample, Smoother
+from ._checks import check_columns
+
+
+class DualSmoother(Smoother):
+    """Solves ``(K + alpha / weights) dual + intercept = y`` for every alpha.
+
+    A subclass says what the kernel K is. With an intercept, the dual coefficients
+    sum to zero.
+    """
+
+    path = ("alpha",)
+    exact_loo = True
+    is_cheap = False
+    has_intercept = False
+    _must_be_definite = False
+
+    @classmethod
+    def check_memory(cls, setting: Params, n_rows: int) -> None:
+        require_memory(n_rows, 2, "kernel matrix")
+
+    @abstractmethod
+    def _validated(self, X: Data) -> Data:
+        """Check X, and return it in the type that the kernel is to get."""
+
+    @abstractmethod
+    def _kernel(self, X_new: Data = None) -> Array:
+        """Return the kernel among the training rows, in a new array.
+
+        Given other rows, return the kernel between those and the training rows.
+        """
+
+    def _shifts(self) -> Array:
+        """Return what each member adds to the kernel's diagonal."""
+        return np.array([setting["alpha"] for setting in self.settings], dtype=float)
+
+    def solve(self, X: Data, Y: Array, weights: Array | None) -> None:
+        """Find every member's dual coefficients and intercept."""
+        copies = 3 if self.need == "leverages" else 2
+        require_memory(len(Y), copies, "kernel matrix")
+        self._X = self._validated(X)
+        self._columns = describe_columns(X)
+        check_lengths(self._X.shape[0], len(Y))
+        if weights is None:
+            weights = np.ones(len(Y))
+        self._root = np.sqrt(weights)
+        mean = self.has_intercept * np.average(Y, axis=0, weights=weights)
+        self._solves = ShiftedSolves(
+            self._weighted_kernel,
+            self._shifts(),
+            self._root[:, None] * (Y - mean),
+            self.need,
+            constant=self._root if self.has_intercept else None,
+            definite=self._must_be_definite,
+        )
+        self._dual = self._root[:, None, None] * self._solves.solutions
+        self._intercepts = np.zeros(self._dual.shape[1:])
+        if self.has_intercept:
+            self._intercepts = self._find_intercepts(Y, mean)
+
+    def _find_intercepts(self, Y: Array, mean: Array) -> Array:
+        """Return each member's intercepts, from the mean of its equations.
+
+        Where the rows of K differ widely in size, the rounding of the large ones
+        would swamp that mean. The equation of one small row is used instead.
+        """
+        intercepts = mean - np.tensordot(self._mean_row, self._dual, 1)
+        row, values = self._small_row
+        for j in np.flatnonzero(self._solves.solved_by_row()):
+            dual = self._dual[:, j]
+            residual = self._solves.shifts[j] * dual[row] / self._root[row] ** 2
+            intercepts[j] = Y[row] - residual - values @ dual
+        return intercepts
+
+    def _weighted_kernel(self) -> Array:
+        """Return K scaled on both sides by the roots of the weights."""
+        K = np.ascontiguousarray(self._kernel(), dtype=np.float64)
+        with np.errstate(invalid="ignore", over="ignore"):
+            self._mean_row = np.einsum("i,ij->j", self._root**2, K)
+        if not np.isfinite(self._mean_row).all():
+            raise ValueError("The kernel matrix holds NaN or infinity; rescale X.")
+        self._mean_row /= self._root @ self._root
+        if self.has_intercept:
+            heavy = np.flatnonzero(self._root >= np.median(self._root[self._root > 0]))
+            row = heavy[np.abs(K.diagonal()[heavy]).argmin()]
+            self._small_row = row, K[row].copy()
+        if (self._root != 1).any():
+            K *= self._root
+            K *= self._root[:, None]
+        return K
+
+    def predict(self, X: Data) -> Array:
+        given, X = X, self._validated(X)
+        check_columns(self._columns, given)
+        if sparse.issparse(X):
+            X = X.tocsr()
+        flat = self._dual.reshape(len(self._dual), -1)
+        if X is self._X:
+            # Only when given the training array itself does a kernel know that the
+            # distance from a row to itself is zero.
+            products = product(self._kernel(X), flat)
+        else:
+            products = np.empty((X.shape[0], flat.shape[1]))
+            for rows in row_blocks(X.shape[0], len(flat)):
+                products[rows] = product(self._kernel(X[rows]), flat)
+        return products.reshape(-1, *self._dual.shape[1:]) + self._intercepts
+
+    def traces(self) -> Array:
+        return self.has_intercept + self._solves.traces()
+
+    def leverages(self) -> Array:
+        return 1 - self._solves.leave_one_out()[1]
+
+    def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
+        solves, unscale = self._solves, reciprocal(self._root)[:, None, None]
+        if self.need != "leverages" and not solves.has_basis:
+            return InSample(solves.shifts[:, None] * solves.solutions * unscale)
+        residuals, slack, loo = solves.leave_one_out()
+        self.exact_loo = not solves.has_basis or bool(solves.inverses().all())
+        return InSample(residuals * unscale, 1 - slack, loo * unscale)
+
+    def _factors(self, X_new: Data) -> tuple[Array, Array, Array]:
+        """Return the parts of ``A = left diag(inverses) right' + row``."""
+        self._solves.require_basis()
+        right = self._root[:, None] * self._solves.basis
+        K = self._kernel(self._validated(X_new))
+        row = self.has_intercept * self._root**2 / (self._root @ self._root)
+        return (K - self.has_intercept * self._mean_row) @ right, right, row
+
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
+        left, right, row = self._factors(X_new)
+        left = np.column_stack(
+            [left * self._solves.inverses()[:, index], np.ones_like(row)]
+        )
+        return aslinearoperator(left) @ aslinearoperator(np.vstack([right.T, row]))
+
+    def _leverages_at(self, X_new: Data) -> Array:
+        left, right, row = self._factors(X_new)
+        return (left * right) @ self._solves.inverses() + row[:, None]
+
+    def norm_bounds(self) -> Array:
+        return self._solves.norms()
+
+    def release(self) -> None:
+        super().release()
+        vars(self).pop("_solves", None)
