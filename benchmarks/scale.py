@@ -26,7 +26,7 @@ from sklearn.preprocessing import StandardScaler
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV
 from skaffine.models import PinskerFilter
 
-from .speed import linear_data
+from .tables import linear_data
 from .timing import peak_megabytes, timed
 
 GRID = {"alpha": np.logspace(-3, 6, 200)}

@@ -32,3 +32,10 @@ def split(X, y, seed, most):
     scaler = StandardScaler().fit(X[train])
     y = (y - y[train].mean()) / y[train].std()
     return scaler.transform(X[train]), y[train], scaler.transform(X[test]), y[test]
+
+
+def linear_data(n, p):
+    """Standard normal columns, and a linear target that is half noise."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n, p))
+    return X, X @ rng.normal(size=p) / np.sqrt(p) + rng.normal(size=n)

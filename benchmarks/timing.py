@@ -1,6 +1,7 @@
 """Wall-clock time and peak memory of a call."""
 
 import gc
+import threading
 import tracemalloc
 import warnings
 from time import perf_counter
@@ -28,3 +29,28 @@ def peak_megabytes(call):
         return tracemalloc.get_traced_memory()[1] / 1e6
     finally:
         tracemalloc.stop()
+
+
+def process_growth(call):
+    """How many megabytes the process grew by at most during a call; and its result.
+
+    Unlike ``peak_megabytes`` this sees compiled code too, such as trees. It looks
+    every 10 ms, and is fair only in a new process, which has no freed memory to reuse.
+    """
+    import psutil
+
+    process, done = psutil.Process(), threading.Event()
+    sizes = [process.memory_info().rss]
+
+    def watch():
+        while not done.wait(0.01):
+            sizes.append(process.memory_info().rss)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        result = call()
+    finally:
+        done.set()
+        watcher.join()
+    return (max(*sizes, process.memory_info().rss) - sizes[0]) / 1e6, result
