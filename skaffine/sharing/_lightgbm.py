@@ -53,7 +53,7 @@ class LightGBMRounds(FirstRounds):
         device_type=none_or(one_of("cpu")),
     )
     fit_parameters = ("sample_weight", "categorical_feature", "feature_name")
-    rows_to_compare = 5_000
+    rows_to_compare = 2_000
 
     @classmethod
     def shared_arguments(cls, setting: Params) -> Params:

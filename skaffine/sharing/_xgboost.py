@@ -37,7 +37,7 @@ class XGBoostRounds(FirstRounds):
         objective=is_anything,
         random_state=none_or(is_integer),
     )
-    rows_to_compare = 10_000
+    rows_to_compare = 5_000
 
     def rounds_asked(self, index: int) -> int:
         return int(self.task.unfitted(index).get_num_boosting_rounds())

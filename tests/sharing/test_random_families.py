@@ -7,7 +7,10 @@ import pytest
 from tests.sharing.own_fits import check_family
 from tests.sharing.random_families import CLASSIFIERS, REGRESSORS, draw
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.ConvergenceWarning",
+    "ignore:Coordinate descent without L1",
+)
 
 # Raise this for a longer run.
 N_DRAWS = int(os.environ.get("SKAFFINE_DRAWS", "4"))
