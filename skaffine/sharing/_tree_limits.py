@@ -152,15 +152,17 @@ def _cut(tree: Any, limits: Limits) -> Any:
     kind, arguments, state = tree.__reduce__()
     nodes = state["nodes"].compress(kept)
     left, right = nodes["left_child"], nodes["right_child"]
-    new_leaves = np.flatnonzero((left >= 0) & ~kept[left])
-    splits = (left >= 0) & kept[left]
+    splits = left >= 0
+    new_leaves = np.flatnonzero(splits & ~kept[left])
 
     numbers = kept.cumsum() - 1
-    left[splits], right[splits] = numbers[left[splits]], numbers[right[splits]]
-    real_leaf = state["nodes"][-1]
-    for field in nodes.dtype.names:
-        if field not in _ROW_FIELDS:
-            nodes[field][new_leaves] = real_leaf[field]
+    np.copyto(left, numbers[left], where=splits)
+    np.copyto(right, numbers[right], where=splits)
+    # The last node is always a leaf, so it shows how a leaf is marked.
+    leaves = state["nodes"][-1:].repeat(len(new_leaves))
+    for field in _ROW_FIELDS:
+        leaves[field] = nodes[field][new_leaves]
+    nodes.put(new_leaves, leaves)
 
     state["nodes"], state["node_count"] = nodes, len(nodes)
     state["values"] = state["values"].compress(kept, axis=0)
