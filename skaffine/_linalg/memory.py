@@ -36,18 +36,20 @@ def is_small(n_numbers: int) -> bool:
     return 8 * n_numbers <= min(working_bytes(), _TABLE_BYTES)
 
 
+def has_room_for(n_numbers: int) -> bool:
+    """Return whether so many numbers would fit in this process's memory."""
+    return 8 * n_numbers <= _TABLE_BYTES or 8 * n_numbers <= total_memory()
+
+
 def require_memory(n: int, copies: int, what: str) -> None:
     """Refuse, before allocating, n x n matrices that this process cannot hold."""
     n = int(n)
     needed = 8 * copies * n * n
-    if needed <= _TABLE_BYTES:
-        return
-    total = total_memory()
-    if needed > total:
+    if not has_room_for(copies * n * n):
         raise MemoryError(
             f"The {n} x {n} {what} takes {8 * n * n / 1e9:.1f} GB, and "
             f"{needed / 1e9:.1f} GB with its work space, but this process may use only "
-            f"{total / 1e9:.1f} GB. Use fewer rows, or approximate with "
+            f"{total_memory() / 1e9:.1f} GB. Use fewer rows, or approximate with "
             "make_pipeline(Nystroem(n_components=1000), Ridge())."
         )
 

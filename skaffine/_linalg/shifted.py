@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.linalg import LinAlgError
 
 from .._typing import Array
+from .lanczos import solve_iteratively
 from .lapack import EPS, cholesky, cholesky_solve, eigh, svd
+from .masked import MaskedMatrices
 from .memory import require_memory
 from .reflection import Reflection
 from .spectral import expand, leave_one_out, reciprocal
 from .tridiagonal import Tridiagonal
 
-# One tridiagonal reduction costs about this many Cholesky factorisations.
-_CHOLESKY_UP_TO = 3
+# Above this size a tridiagonal reduction waits on memory, and a factor does not.
+_CACHED_UP_TO = 2000
 # Below this size eigenvectors cost next to nothing.
 _SMALL = 32
 # Past this many shifts, leverages come faster from eigenvectors.
@@ -25,6 +28,16 @@ _ACCURACY = 1e-7
 _GRADED = 1e4
 
 
+def direct_cost(n: int, n_shifts: int) -> float:
+    """Estimate the operations that direct solves for so many shifts would take."""
+    return min(n_shifts, _factors_per_reduction(n)) * (n**3 / 3 + 40 * n**2)
+
+
+def _factors_per_reduction(n: int) -> float:
+    """Return how many Cholesky factors cost as much as one tridiagonal reduction."""
+    return 4.3 if n <= _CACHED_UP_TO else 6.5
+
+
 class ShiftedSolves:
     """``solutions[:, j] = (K + shifts[j])^+ right``, for a symmetric K.
 
@@ -33,6 +46,9 @@ class ShiftedSolves:
     ``definite``, a ``K + shift`` that is not positive definite is an error.
     ``need`` says what else will be asked. ``basis`` holds K's eigenvectors if no
     cheaper route was sound, or after :meth:`require_basis`.
+
+    ``goals`` promises that K is positive semidefinite, and allows an iterative route
+    to predictions. It is the norm to which each column's residual must then fall.
     """
 
     def __init__(
@@ -43,9 +59,10 @@ class ShiftedSolves:
         need: str,
         constant: Array | None = None,
         definite: bool = False,
+        goals: Array | None = None,
     ) -> None:
         self.shifts, self._definite, self._regular_from = shifts, definite, np.inf
-        self._constant = constant
+        self._constant, self._goals = constant, goals
         self._reflection = None if constant is None else Reflection(constant)
         self._spare = self._removed = 0.0
         self._new_matrix, self._right = build, right
@@ -172,14 +189,32 @@ class ShiftedSolves:
             right = self._reflection.apply(right.copy())
             right[0] = 0.0
         distinct, positions = np.unique(shifts, return_inverse=True)
-        if need == "predictions" and len(distinct) <= _CHOLESKY_UP_TO:
-            solutions = self._by_cholesky(matrix, distinct, right)
+        if need == "predictions":
+            solutions = self._by_cheapest(matrix, distinct, right)
         else:
             solutions = self._by_reduction(matrix, distinct, right, need)
         if self._reflection:
             flat = self._reflection.apply(solutions.reshape(len(matrix), -1))
             solutions = flat.reshape(solutions.shape)
         return solutions[:, positions]
+
+    def _by_cheapest(self, matrix: Array, shifts: Array, right: Array) -> Array:
+        """Iterate for as long as that pays, and solve directly for the other shifts."""
+        n = len(matrix)
+        solutions = np.empty((n, len(shifts), right.shape[1]))
+        left = np.ones(len(shifts), dtype=bool)
+        if self._goals is not None:
+            matrices = MaskedMatrices(matrix, np.ones(right.T.shape))
+            solved, found = solve_iteratively(
+                matrices, right.T, shifts, self._goals, partial(direct_cost, n), n * n
+            )
+            solutions[:, solved], left = found.transpose(2, 0, 1), ~solved
+        if np.count_nonzero(left) > _factors_per_reduction(n):
+            found = self._by_reduction(matrix, shifts[left], right, "predictions")
+        else:
+            found = self._by_cholesky(matrix, shifts[left], right)
+        solutions[:, left] = found
+        return solutions
 
     def _by_cholesky(self, matrix: Array, shifts: Array, right: Array) -> Array:
         floor = 1e3 * self._floor(np.abs(matrix.diagonal()).sum(), len(matrix))

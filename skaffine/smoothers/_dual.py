@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .._linalg.lanczos import residual_goal
 from .._linalg.lapack import product
 from .._linalg.memory import require_memory, row_blocks
 from .._linalg.rows import describe_columns
@@ -15,6 +16,9 @@ from .._typing import Array, Data, Params
 from .._validation import check_lengths
 from ._base import InSample, Smoother
 from ._checks import check_columns
+
+# With fewer rows than this, iteration never repays its overhead.
+ITERATE_FROM = 400
 
 
 class DualSmoother(Smoother):
@@ -49,8 +53,13 @@ class DualSmoother(Smoother):
         """Return what each member adds to the kernel's diagonal."""
         return np.array([setting["alpha"] for setting in self.settings], dtype=float)
 
-    def solve(self, X: Data, Y: Array, weights: Array | None) -> None:
-        """Find every member's dual coefficients and intercept."""
+    def solve(
+        self, X: Data, Y: Array, weights: Array | None, may_iterate: bool = False
+    ) -> None:
+        """Find every member's dual coefficients and intercept.
+
+        ``may_iterate`` promises that the kernel is positive semidefinite.
+        """
         copies = 3 if self.need == "leverages" else 2
         require_memory(len(Y), copies, "kernel matrix")
         self._X = self._validated(X)
@@ -60,6 +69,9 @@ class DualSmoother(Smoother):
             weights = np.ones(len(Y))
         self._root = np.sqrt(weights)
         mean = self.has_intercept * np.average(Y, axis=0, weights=weights)
+        goals = None
+        if may_iterate and len(Y) >= ITERATE_FROM:
+            goals = residual_goal(Y, weights)
         self._solves = ShiftedSolves(
             self._weighted_kernel,
             self._shifts(),
@@ -67,6 +79,7 @@ class DualSmoother(Smoother):
             self.need,
             constant=self._root if self.has_intercept else None,
             definite=self._must_be_definite,
+            goals=goals,
         )
         self._dual = self._root[:, None, None] * self._solves.solutions
         self._intercepts = np.zeros(self._dual.shape[1:])

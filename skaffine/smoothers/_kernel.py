@@ -1,6 +1,7 @@
 """Kernel ridge: every penalty from one kernel matrix and one decomposition."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +13,19 @@ from sklearn.utils.validation import validate_data
 
 from .._isolation import is_stock
 from .._linalg.memory import row_blocks
-from .._typing import Array, Data, Estimator, Params
+from .._typing import Array, Data, Estimator, Key, Params
 from .._validation import is_nonnegative, is_real, none_or, one_of
-from ..sharing._base import Declined
+from ..sharing._base import Declined, FitTask
 from ._checks import are_equal, have_same_names
 from ._dual import DualSmoother
-from ._kernel_values import differ, kernel_matrix
+from ._kernel_splits import KernelSplits, whole_kernel_pays
+from ._kernel_values import (
+    cached_kernel_matrix,
+    differ,
+    ignored_arguments,
+    is_semidefinite,
+    kernel_matrix,
+)
 from ._registry import register_smoother
 
 # A target whose mean is this many spreads from zero needs an intercept.
@@ -54,6 +62,15 @@ class KernelSmoother(DualSmoother):
         "coef0": is_real,
         "kernel_params": none_or(lambda value: isinstance(value, dict)),
     }
+    # The cache of the task, while one is being fitted.
+    _cache: dict[Key, Any] | None = None
+
+    @classmethod
+    def shared_arguments(cls, setting: Params) -> Params:
+        """Leave out, besides alpha, the arguments that the kernel never reads."""
+        ignored = ignored_arguments(setting)
+        shared = super().shared_arguments(setting)
+        return {name: v for name, v in shared.items() if name not in ignored}
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
@@ -66,11 +83,50 @@ class KernelSmoother(DualSmoother):
             return "a WhiteKernel, which acts in fit and not in predict"
         return None
 
+    def fit_task(self, task: FitTask) -> None:
+        self._cache = task.cache
+        try:
+            super().fit_task(task)
+        finally:
+            self._cache = None
+
+    def predict_splits(
+        self, task: FitTask, splits: Sequence[Any]
+    ) -> list[Array] | None:
+        """Cross-validate from one kernel of all the rows, by iteration if that pays."""
+        try:
+            if all(len(split.test) == 1 for split in splits):
+                return super().predict_splits(task, splits)
+            if is_semidefinite(self.settings[0]):
+                return self._from_whole_kernel(task, splits)
+        except (Declined, TypeError, ValueError, np.linalg.LinAlgError):
+            pass  # The fit of each split will say what is wrong with it.
+        return None
+
+    def _from_whole_kernel(
+        self, task: FitTask, splits: Sequence[Any]
+    ) -> list[Array] | None:
+        X, Y, weights = self._checked(task)
+        if weights is None:
+            weights = np.ones(len(Y))
+        if not whole_kernel_pays(len(Y), splits):
+            return None
+        if not all(weights[split.train].any() for split in splits):
+            return None
+        K = cached_kernel_matrix(self.settings[0], self._validated(X), task.cache)
+        if not np.isfinite(K.diagonal()).all():  # No other entry is larger.
+            return None
+        solver = KernelSplits(K, Y, weights, splits, self.has_intercept)
+        predictions = solver.predict(self._shifts(), task.n_jobs)
+        if predictions is not None and not self.has_intercept:
+            self._note_missing_intercept(Y, weights)
+        return predictions
+
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         kernel = self.settings[0]["kernel"]
         if kernel == "precomputed":
             _require_symmetric(X)
-        self.solve(X, Y, weights)
+        self.solve(X, Y, weights, may_iterate=is_semidefinite(self.settings[0]))
         if is_users_function(kernel) and not are_equal(self._X, self._validated(X)):
             raise Declined("a kernel function that writes to its arguments")
         if not self.has_intercept:
@@ -89,7 +145,10 @@ class KernelSmoother(DualSmoother):
         setting = self.settings[0]
         if X_new is not None:
             return kernel_matrix(setting, X_new, self._X)
-        K = kernel_matrix(setting, self._X)
+        if self._cache is None:
+            K = kernel_matrix(setting, self._X)
+        else:
+            K = cached_kernel_matrix(setting, self._X, self._cache)
         if setting["kernel"] == "precomputed":
             return K.copy()
         if is_users_function(setting["kernel"]) and self.need != "predictions":

@@ -1,15 +1,70 @@
 """Kernel matrices, with the meaning that KernelRidge gives its arguments."""
 
+from typing import Any
+
 import numpy as np
-from sklearn.metrics.pairwise import pairwise_kernels
+from sklearn.metrics.pairwise import manhattan_distances, pairwise_kernels
 
 from .._linalg.lapack import product
-from .._linalg.memory import row_blocks
+from .._linalg.memory import has_room_for, row_blocks
 from .._linalg.rows import dense
-from .._typing import Array, Data, Params
+from .._typing import Array, Data, Key, Params
 
 # A block of this many numbers stays in the processor's cache between operations.
 _CACHED_NUMBERS = 2**16
+# The arguments that each named kernel reads.
+_ARGUMENTS = {
+    "additive_chi2": (),
+    "chi2": ("gamma",),
+    "cosine": (),
+    "laplacian": ("gamma",),
+    "linear": (),
+    "poly": ("gamma", "degree", "coef0"),
+    "polynomial": ("gamma", "degree", "coef0"),
+    "precomputed": (),
+    "rbf": ("gamma",),
+    "sigmoid": ("gamma", "coef0"),
+}
+_DISTANCES_KEY = "kernel distances"
+
+
+def ignored_arguments(setting: Params) -> set[str]:
+    """Return the names of the arguments that this setting's kernel never reads."""
+    kernel, numbers = setting["kernel"], {"gamma", "degree", "coef0"}
+    if callable(kernel):
+        return numbers
+    if isinstance(kernel, str) and kernel in _ARGUMENTS:
+        return {"kernel_params"} | numbers.difference(_ARGUMENTS[kernel])
+    return set()
+
+
+def is_semidefinite(setting: Params) -> bool:
+    """Return whether the kernel is known to be positive semidefinite on any rows."""
+    kernel = setting["kernel"]
+    if not isinstance(kernel, str):
+        return False
+    if kernel in ("poly", "polynomial"):
+        return setting["coef0"] >= 0 and float(setting["degree"]).is_integer()
+    return kernel in ("chi2", "cosine", "laplacian", "linear", "rbf")
+
+
+def cached_kernel_matrix(setting: Params, X: Data, cache: dict[Key, Any]) -> Array:
+    """Return the kernel among the rows of X, from distances that all gammas share.
+
+    The cache belongs to this X. It holds one distance matrix at most.
+    """
+    kernel = setting["kernel"]
+    if kernel not in ("rbf", "laplacian") or not _is_plain(X):
+        return kernel_matrix(setting, X)
+    if not has_room_for(4 * len(X) ** 2):  # The distances, K, and work space.
+        return kernel_matrix(setting, X)
+    cached_for, distances = cache.pop(_DISTANCES_KEY, (None, None))
+    if cached_for != kernel:
+        del distances
+        measure = _squared_distances if kernel == "rbf" else manhattan_distances
+        distances = measure(X, X)
+    cache[_DISTANCES_KEY] = kernel, distances
+    return _decay(distances, _gamma(setting, X), out=np.empty(distances.shape))
 
 
 def kernel_matrix(setting: Params, X: Data, other: Data = None) -> Array:
