@@ -1,9 +1,10 @@
-"""Regressors that are affine in y and that scikit-learn lacks. Each has a fast path."""
+"""Regressors that scikit-learn lacks, most of them affine. Each has a fast path."""
 
 from ._explicit import AffineRegressor
 from ._filters import DiagonalFilter, PinskerFilter
 from ._kernel_ridge import InterceptKernelRidge
 from ._local import LocalRegressor
+from ._metric_kernel import MetricKernelRidge
 from ._projection import ProjectionRegressor
 from ._spline import SmoothingSpline
 
@@ -12,6 +13,7 @@ __all__ = [
     "DiagonalFilter",
     "InterceptKernelRidge",
     "LocalRegressor",
+    "MetricKernelRidge",
     "PinskerFilter",
     "ProjectionRegressor",
     "SmoothingSpline",

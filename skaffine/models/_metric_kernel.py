@@ -1,0 +1,172 @@
+"""Kernel ridge regression with a metric that is learned from the target."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._persistence import VersionedState, atomic
+from .._typing import Array, Data
+from .._validation import check_weights, require
+from ..sharing._metric_kernel.columns import ColumnScales, standardize
+from ..sharing._metric_kernel.metric import apply_metric
+from ..sharing._metric_kernel.shared_fit import MetricKernelFit, kernel_sums
+from ..sharing._registry import register_shared_fit
+
+_ALLOWED = {
+    "alpha": "a number > 0",
+    "kernel": "one of 'exponential', 'laplacian', 'rbf', 'linear'",
+    "width": "a number > 0",
+    "metric": "one of 'identity', 'diagonal', 'full'",
+    "n_rounds": "an integer >= 1",
+    "clip": "None or a number > 0",
+    "max_metric_rows": "an integer >= 1",
+    "max_centers": "an integer >= 1",
+    "random_state": "None or an integer",
+}
+
+
+class MetricKernelRidge(VersionedState, RegressorMixin, BaseEstimator):
+    """Kernel ridge regression that learns which directions of X matter.
+
+    It standardises the columns itself, has an unpenalised intercept, and keeps its
+    predictions near the range of y. In a search, candidates share the metric and the
+    distances across ``alpha`` and ``width``, and across "exponential" and "rbf".
+
+    The metric reads y, so this is not an affine estimator and the theorems do not
+    cover it. Tune it with :class:`~skaffine.QAggregatedSearchCV`, which learns the
+    metric inside each fold.
+
+    Parameters
+    ----------
+    alpha : float, default=0.1
+        The penalty on the squared norm of the function.
+    kernel : {"exponential", "laplacian", "rbf", "linear"}, default="exponential"
+        "exponential" is ``exp(-d / width)`` of the Euclidean distance d, and
+        "laplacian" the same of the Manhattan distance. "rbf" is
+        ``exp(-(d / width)**2)``. "linear" gives ridge regression.
+    width : float, default=3.0
+        The kernel's scale, in units of the typical distance between two rows.
+    metric : {"diagonal", "full", "identity"}, default="diagonal"
+        What is learned: a factor for each column, a linear map of the columns, or
+        nothing.
+    n_rounds : int, default=3
+        How many times the metric is updated.
+    clip : float or None, default=3.0
+        A standardised value z is read as ``z / sqrt(1 + (z / clip)**2)``, which
+        tames heavy tails. None reads it as it is.
+    max_metric_rows : int, default=1000
+        The metric is learned on at most so many rows, drawn at random.
+    max_centers : int, default=3000
+        With more distinct rows than this, so many are drawn as the kernel's centres
+        (Nystrom's method). All rows are still fitted, at a cost linear in their number.
+    random_state : int or None, default=0
+        The seed of those draws.
+
+    Attributes
+    ----------
+    metric_ : ndarray of shape (n_features,) or (n_features, n_directions)
+        What the standardised columns are multiplied by. A column with a small
+        factor hardly affects the predictions.
+    centers_ : ndarray of shape (n_centers, n_features) or (n_centers, n_directions)
+        The kernel's centres, after that multiplication.
+    dual_coef_ : ndarray of shape (n_centers,)
+        The coefficient of each centre.
+    intercept_ : float
+        The constant added to every prediction.
+    column_scales_ : ndarray of shape (4, n_features)
+        Each column's lower bound, upper bound, centre and spread. The bounds are its
+        training range, widened by a quarter on each side; new values are held to them.
+    prediction_bounds_ : ndarray of shape (2,)
+        The range of y, widened by half on each side. Predictions are held to it.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had any.
+
+    See Also
+    --------
+    InterceptKernelRidge : A fixed kernel, which is affine in y.
+    skaffine.TabularRegressor : Mixes many of these with trees.
+
+    Notes
+    -----
+    Each round fits ``f`` with the kernel ``exp(-d / 3)`` and a penalty of 0.1, and
+    sets ``M`` to the mean over the rows of ``grad f grad f'``, or to its diagonal.
+    The next distance is ``d(x, z)**2 = (x - z)' M (x - z)``; for "laplacian" it is
+    the Manhattan distance in the same coordinates. This is the iteration of recursive
+    feature machines (Radhakrishnan et al., 2024).
+
+    Equal rows of X are merged, and the weights of the distinct rows are scaled to a
+    mean of one. So a weight of two is a repeated row, and only ratios of weights count.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skaffine.models import MetricKernelRidge
+    >>> X = np.random.default_rng(0).normal(size=(200, 10))
+    >>> model = MetricKernelRidge().fit(X, np.sin(2 * X[:, 3]))
+    >>> int(model.metric_.argmax())
+    3
+    """
+
+    metric_: Array
+    centers_: Array
+    dual_coef_: Array
+    intercept_: float
+    column_scales_: Array
+    prediction_bounds_: Array
+
+    def __init__(
+        self,
+        alpha: float = 0.1,
+        *,
+        kernel: str = "exponential",
+        width: float = 3.0,
+        metric: str = "diagonal",
+        n_rounds: int = 3,
+        clip: float | None = 3.0,
+        max_metric_rows: int = 1000,
+        max_centers: int = 3000,
+        random_state: int | None = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.kernel = kernel
+        self.width = width
+        self.metric = metric
+        self.n_rounds = n_rounds
+        self.clip = clip
+        self.max_metric_rows = max_metric_rows
+        self.max_centers = max_centers
+        self.random_state = random_state
+
+    @atomic
+    def fit(
+        self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "MetricKernelRidge":
+        """Learn the metric, fit the kernel, and return the estimator."""
+        setting = self.get_params(deep=False)
+        for name, test in MetricKernelFit.arguments.items():
+            require(name, setting[name], test(setting[name]), _ALLOWED[name])
+        X, target = validate_data(self, X, y, y_numeric=True)
+        Y = np.asarray(target, dtype=np.float64)[:, None]
+        family = MetricKernelFit([setting])
+        family.fit(X, Y, check_weights(sample_weight, len(Y)))
+        self.__dict__.update(family.fitted_attributes(0, flat=True) or {})
+        return self
+
+    def predict(self, X: Data) -> Array:
+        """Return predictions of shape (n_rows,)."""
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=np.float64, reset=False)
+        Z = standardize(X, ColumnScales(*self.column_scales_), self.clip)
+        sums = kernel_sums(
+            [self.get_params(deep=False)],
+            apply_metric(Z, self.metric_),
+            self.centers_,
+            self.dual_coef_[:, None],
+        )
+        return np.clip(sums[:, 0] + self.intercept_, *self.prediction_bounds_)
+
+
+register_shared_fit(MetricKernelRidge, MetricKernelFit)
