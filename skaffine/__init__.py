@@ -3,7 +3,7 @@
 from . import exceptions, models, noise, plot, procedures, sharing, smoothers, theory
 from ._affine_form import AffineForm, affine_form
 from ._estimators.regressor import QAggregatedRegressor
-from ._estimators.search import QAggregatedSearchCV
+from ._estimators.search import QAggregatedRandomizedSearchCV, QAggregatedSearchCV
 from .models import ProjectionRegressor
 from .procedures import aggregate
 
@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AffineForm",
     "ProjectionRegressor",
+    "QAggregatedRandomizedSearchCV",
     "QAggregatedRegressor",
     "QAggregatedSearchCV",
     "affine_form",

@@ -6,48 +6,59 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from ._candidates.affine import AffineFit, fit_affine, prepare
-from ._candidates.candidate import from_list
-from ._candidates.data import indexable, take
-from ._candidates.stage import Stage
-from ._estimators.base import check_data, check_regressors, emit
+from ._candidates.expansion import from_list
+from ._candidates.families import find_families
+from ._engine.affine import (
+    affine_maps,
+    deliver_weights,
+    fit_affine,
+    fit_step_without_y,
+    refuse_non_affine,
+)
+from ._engine.data import indexable, take
+from ._engine.failures import emit
+from ._engine.features import Features
+from ._engine.fitting import FittedFamily
+from ._engine.steps import walk
+from ._estimators.base import check_rows
 from ._linalg.memory import require_memory
 from ._linalg.rows import count_rows
 from ._typing import Array, Data, Estimator
-from ._validation import check_weights, require
+from ._validation import check_target, check_weights, require
 
 
 class AffineForm:
     """The map ``y -> A y + b``, as :func:`affine_form` returns it."""
 
-    def __init__(self, fit: AffineFit) -> None:
-        self._fit = fit
+    def __init__(self, fit: FittedFamily) -> None:
+        assert fit.features is not None
+        self._maps, self._is_flat = affine_maps(fit), fit.features.y.ndim == 1
 
     @cached_property
     def operator(self) -> LinearOperator:
         """A, which for most smoothers is never formed as an n x n array."""
-        return self._fit.operator(0)
+        return self._maps.operator(0)
 
     @cached_property
     def offset(self) -> Array:
         """b, of shape (n_samples,), or (n_samples, n_targets) if y had two axes."""
-        offset = self._fit.offset()
-        return offset[:, 0] if self._fit.stage.flat else offset
+        offset = self._maps.offset()
+        return offset[:, 0] if self._is_flat else offset
 
     @cached_property
     def trace(self) -> float:
         """The trace of A: the degrees of freedom."""
-        return float(self._fit.traces()[0])
+        return float(self._maps.traces()[0])
 
     @cached_property
     def diagonal(self) -> Array:
         """The diagonal of A: the leverages."""
-        return self._fit.leverages()[:, 0]
+        return self._maps.leverages()[:, 0]
 
     @cached_property
     def norm(self) -> float:
         """An upper bound on the operator norm of A, in the metric of the weights."""
-        return float(self._fit.norm_bounds(even_if_costly=True)[0])
+        return float(self._maps.norm_bounds(even_if_costly=True)[0])
 
     def toarray(self) -> Array:
         """Return A as a dense array."""
@@ -96,15 +107,15 @@ def affine_form(
     """
     require("estimator", estimator, hasattr(estimator, "fit"), "a regressor")
     candidates = from_list([(None, estimator)])
-    check_regressors(candidates)
+    refuse_non_affine(candidates)
     X = indexable(X)
     # Any y that a frozen model cannot have seen will do.
     y = np.random.default_rng(0).normal(size=count_rows(X) or 0) if y is None else y
-    target = check_data(X, y)
-    prepare(candidates, check_weights(sample_weight, len(target)))
+    target = check_target(y)
+    deliver_weights(candidates, check_weights(sample_weight, check_rows(X, target)))
     X = take(X, None)
-    root = Stage(X, target, (X,), None, len(target), True)
-    [(_, fit)] = fit_affine(root, [candidates], "leverages")
-    assert isinstance(fit, AffineFit)
-    emit(fit.smoother.notes)
-    return AffineForm(fit)
+    rows = Features(X, target, None, len(target), True, [X])
+    [(family, features)] = walk(rows, find_families(candidates), fit_step_without_y)
+    [fitted] = fit_affine(family, features, "leverages")
+    emit(fitted.notes)
+    return AffineForm(fitted)

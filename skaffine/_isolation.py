@@ -4,22 +4,35 @@ import copy
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator, clone
 from sklearn.frozen import FrozenEstimator
 
 from ._linalg.rows import loaded
-from ._typing import Array, Data, Estimator
+from ._typing import Array, Data, Estimator, Params
 
 _KNOWN_PACKAGES = ("builtins", "numpy", "scipy", "skaffine", "sklearn")
 _COPY_ARGUMENTS = ("copy", "copy_X", "copy_x")
-# Deeper than any real estimator nests. It ends the walk of a cyclic argument.
-_MAX_DEPTH = 24
-_SCALARS = (type(None), bool, int, float, str)
+# The ids of the containers around a value, by which a walk notices a cycle.
+Parents = tuple[int, ...]
 
 
 def input_for(reader: Any, X: Data) -> Data:
     """Return X in memory: a copy, unless ``reader`` is known to leave it alone."""
     X = loaded(X)
     return X if is_stock(reader) else own_copy(X)
+
+
+def params_for(reader: Any, params: Params) -> Params:
+    """Return fit parameters: copies, unless ``reader`` is known to leave them alone."""
+    return params if not params or is_stock(reader) else own_params(params)
+
+
+def own_params(params: Params) -> Params:
+    """Copy the arrays and frames among keyword arguments.
+
+    Lists and dicts pass as they are, since a user may mean them to be filled.
+    """
+    return {k: own_copy(v) if hasattr(v, "shape") else v for k, v in params.items()}
 
 
 def own_copy(value: Any) -> Any:
@@ -33,33 +46,61 @@ def own_copy(value: Any) -> Any:
     return copy.deepcopy(value) if hasattr(value, "shape") else value
 
 
+def snapshot(value: Any, parents: Parents = ()) -> Any:
+    """Copy the structure of an estimator, so that ``set_params`` leaves the copy alone.
+
+    Unlike a clone, the copy shares arrays and other large arguments.
+    """
+    if is_scalar(value) or isinstance(value, type | FrozenEstimator):
+        return value
+    if id(value) in parents:
+        return value
+    parents = (*parents, id(value))
+    if type(value) in (list, tuple):
+        return type(value)(snapshot(item, parents) for item in value)
+    if type(value) is dict:
+        return {name: snapshot(item, parents) for name, item in value.items()}
+    if not (hasattr(value, "get_params") and hasattr(value, "__dict__")):
+        return value
+    if not (isinstance(value, BaseEstimator) or _is_known(type(value))):
+        return clone(value)
+    twin = object.__new__(type(value))
+    twin.__dict__.update(snapshot(vars(value), parents))
+    return twin
+
+
+def is_scalar(value: Any) -> bool:
+    return value is None or isinstance(value, int | float | str | np.generic)
+
+
 def predicted(model: Estimator, X: Data) -> Array:
     """Return a fitted model's predictions in float64, with a column for each target."""
     values = np.asarray(model.predict(input_for(model, X)), dtype=np.float64)
     return values.reshape(len(values), -1)
 
 
-def is_stock(value: Any, depth: int = 0) -> bool:
+def is_stock(value: Any, parents: Parents = ()) -> bool:
     """Return whether this runs only known code, and never works in place.
 
     The value is an estimator, an argument of one, or a dict of arguments.
     """
-    if type(value) in _SCALARS or isinstance(value, np.ufunc):
+    if is_scalar(value) or isinstance(value, np.ufunc):
         return True
-    if depth > _MAX_DEPTH:
+    if id(value) in parents:
         return False
+    parents = (*parents, id(value))
     if isinstance(value, list | tuple):
-        return all(is_stock(item, depth + 1) for item in value)
+        return all(is_stock(item, parents) for item in value)
     if isinstance(value, dict):
         if any(_is_off(value.get(name)) for name in _COPY_ARGUMENTS):
             return False
-        return all(is_stock(item, depth + 1) for item in value.values())
+        return all(is_stock(item, parents) for item in value.values())
     if isinstance(value, FrozenEstimator):
-        return is_stock(value.estimator, depth + 1)
+        return is_stock(value.estimator, parents)
     if isinstance(value, type):
         return _is_known(value)
     if hasattr(value, "get_params"):
-        return _is_known(type(value)) and is_stock(_arguments(value), depth + 1)
+        return _is_known(type(value)) and is_stock(_arguments(value), parents)
     if callable(value):
         return _is_known(value)
     return not (hasattr(type(value), "fit") or hasattr(type(value), "transform"))

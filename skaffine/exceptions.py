@@ -5,6 +5,7 @@ __all__ = [
     "GridEdgeWarning",
     "NoiseEstimateWarning",
     "NotAffineError",
+    "SharedFitWarning",
 ]
 
 
@@ -22,3 +23,7 @@ class GridEdgeWarning(UserWarning):
 
 class NoiseEstimateWarning(UserWarning):
     """The data make the estimate of the noise variance doubtful."""
+
+
+class SharedFitWarning(UserWarning):
+    """A shared fit failed, and its candidates took the slower, ordinary route."""

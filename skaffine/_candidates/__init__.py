@@ -1,1 +1,1 @@
-"""From the user's estimators and grid to families that share their costly work."""
+"""What is to be fitted: candidates, their chains of steps, and their families."""

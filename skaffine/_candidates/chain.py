@@ -10,30 +10,45 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import process_routing
 
-from .._typing import Estimator, Params
+from .._typing import Data, Estimator, Params
 
 
 class Link(NamedTuple):
-    """A step or the final regressor. Its parameters are named ``path + name``."""
+    """A step or the final estimator. Its arguments are named ``path + name``."""
 
     path: str
     estimator: Estimator
+    memory: Any = None  # The cache of the pipeline that a step belongs to.
+    transforms_target: bool = False
 
 
 def links(estimator: Estimator, path: str = "") -> list[Link]:
-    """Open pipelines and target transforms. The last link is the final regressor."""
+    """Open pipelines and target transforms. The last link is the final estimator."""
     if _is_target_transform(estimator):
-        inner = links(estimator.regressor, f"{path}regressor__")
-        return [Link(path, estimator), *inner]
-    if not _is_pipeline(estimator):
+        inner = links(clone(estimator.regressor), f"{path}regressor__")
+        return [Link(path, estimator, transforms_target=True), *inner]
+    if not _can_open(estimator):
         return [Link(path, estimator)]
     *steps, (last, final) = _active_steps(estimator)
-    opened = [Link(f"{path}{name}__", step) for name, step in steps]
+    opened = [Link(f"{path}{name}__", step, estimator.memory) for name, step in steps]
     return [*opened, *links(final, f"{path}{last}__")]
 
 
+def fit_transform(step: Estimator, X: Data, y: Any, params: Params) -> Data:
+    """Fit a step and transform X, as a Pipeline does."""
+    if hasattr(step, "fit_transform"):
+        return step.fit_transform(X, y, **params)
+    return step.fit(X, y, **params).transform(X)
+
+
+def has_callbacks(estimator: Estimator) -> bool:
+    """Return whether ``set_callbacks`` gave it any, which only its own fit calls."""
+    held = getattr(estimator, "__dict__", {})
+    return any(name[0] == "_" and name.endswith("_callbacks") for name in held)
+
+
 def fitted_links(estimator: Estimator) -> list[Estimator]:
-    """The fitted steps and final regressor of pipelines, which may be nested."""
+    """Return the steps and final estimator of pipelines, which may be nested."""
     if not _is_pipeline(estimator):
         return [estimator]
     *steps, (_, final) = _active_steps(estimator)
@@ -59,8 +74,10 @@ def _assemble(estimator: Estimator, fitted: Iterator[Estimator]) -> Estimator:
         shell = copy.copy(next(fitted))
         shell.regressor = estimator.regressor
         shell.regressor_ = _assemble(clone(estimator.regressor), fitted)
+        if hasattr(shell.regressor_, "feature_names_in_"):
+            shell.feature_names_in_ = shell.regressor_.feature_names_in_
         return shell
-    if not _is_pipeline(estimator):
+    if not _can_open(estimator):
         return next(fitted)
     *steps, (last, final) = estimator.steps
     steps = [
@@ -71,21 +88,21 @@ def _assemble(estimator: Estimator, fitted: Iterator[Estimator]) -> Estimator:
 
 
 def route(estimator: Estimator, params: Params) -> list[Params] | None:
-    """Each link's share of the fit parameters; None if only the whole can tell."""
+    """Return each link's fit parameters, or None if only the whole can route them."""
     if _is_target_transform(estimator):
         if params and routing_enabled():
             params = process_routing(estimator, "fit", **params)["regressor"]["fit"]
         inner = route(estimator.regressor, params)
         return inner and [{}, *inner]
-    if not _is_pipeline(estimator):
+    if not _can_open(estimator):
         return [dict(params)]
     active = _active_steps(estimator)
-    shares = (
-        _by_request(estimator, params)
-        if routing_enabled()
-        else _by_name(estimator, params)
-    )
+    divide = _by_request if routing_enabled() else _by_name
+    shares = divide(estimator, params)
     if shares is None:
+        return None
+    # The cache files a step's fit under its parameters, in the pipeline's own way.
+    if estimator.memory is not None and any(shares.get(n) for n, _ in active[:-1]):
         return None
     # Parameters that the steps must transform, such as a validation set.
     transformed = set(estimator.transform_input or ())
@@ -129,6 +146,10 @@ def routing_enabled() -> bool:
 def _is_target_transform(estimator: Estimator) -> bool:
     is_one = type(estimator) is TransformedTargetRegressor
     return is_one and estimator.regressor is not None
+
+
+def _can_open(estimator: Estimator) -> bool:
+    return _is_pipeline(estimator) and not has_callbacks(estimator)
 
 
 def _is_pipeline(estimator: Estimator) -> bool:

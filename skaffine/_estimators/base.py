@@ -1,32 +1,25 @@
-"""What the regressor and the search share: the weights, and prediction from them."""
+"""What the aggregating estimators share: the weights, the members, and prediction."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
-from warnings import warn
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import Tags, get_tags
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._candidates.candidate import Candidate, Template, distinct_templates
-from .._candidates.failures import check_error_score
+from .._candidates.candidate import Candidate
+from .._candidates.template import tags_of
+from .._engine.failures import Failed, Failure, check_error_score
 from .._linalg.rows import count_rows
 from .._persistence import VersionedState
 from .._solver import MAX_ITER, TOL, Objective
 from .._typing import Array, Data, Estimator, Params
-from .._validation import (
-    check_penalty,
-    check_target,
-    is_bool,
-    is_integer,
-    require,
-)
-from ..exceptions import CandidateWarning
+from .._validation import check_lengths, check_penalty, is_bool, is_integer, require
 from ..procedures._aggregate import solve
 from .coefficients import linear_form
 from .prediction import predict_each, share_equal_steps
-from .summary import summarise
+from .summary import Report, summarise
 
 
 class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
@@ -38,6 +31,10 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
     verbose: int
     error_score: float | str
 
+    best_index_: int
+    # The settings of the last fit, which reports use whatever set_params does later.
+    _fitted_with: Params
+
     def _check_shared_arguments(self) -> None:
         check_penalty(self.penalty)
         check_error_score(self.error_score)
@@ -47,24 +44,52 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
         ok = is_bool(self.verbose) or (is_integer(self.verbose) and self.verbose >= 0)
         require("verbose", self.verbose, ok, "an integer >= 0")
 
+    @property
+    def _failed_score(self) -> float:
+        """What the results show for a fit that failed."""
+        return np.nan if isinstance(self.error_score, str) else self.error_score
+
     def _solve(
         self,
         objectives: Sequence[Objective],
         tol: float = TOL,
         max_iter: int = MAX_ITER,
     ) -> None:
+        """Set the weights that minimise the objectives: one, or one for each target."""
         solutions = [solve(objective, tol, max_iter) for objective in objectives]
-        weights = np.array([solution.weights for solution in solutions])
-        self.weights_ = weights if self.per_target else weights[0]
-        self.support_ = np.flatnonzero(weights.any(axis=0))
+        self._set_weights(np.array([solution.weights for solution in solutions]))
         self.dual_gap_ = sum(solution.dual_gap for solution in solutions)
         self.n_iter_ = max(solution.n_iter for solution in solutions)
 
-    def _keep(self, fitted: dict[int, Estimator], best_index: int) -> None:
-        """Store the support and the best candidate, and nothing else."""
+    def _set_weights(self, weights: Array) -> None:
+        """Store weights that have a row for each target, or one row for all."""
+        self.weights_ = weights if self.per_target else weights[0]
+        self.support_ = np.flatnonzero(weights.any(axis=0))
+
+    def _keep_members(
+        self,
+        candidates: Sequence[Candidate],
+        fit_members: Callable[[list[Candidate]], dict[int, Estimator | Failure]],
+        weigh_without: Callable[[Failed], None],
+    ) -> None:
+        """Store the support and the best candidate, fitted to all the rows.
+
+        If one of them fails, drop it and weigh again.
+        """
+        while True:
+            wanted = sorted({*self.support_.tolist(), int(self.best_index_)})
+            fitted = fit_members([candidates[j] for j in wanted])
+            failed = [
+                (candidates[j], result)
+                for j, result in fitted.items()
+                if isinstance(result, Failure)
+            ]
+            if not failed:
+                break
+            weigh_without(failed)
         share_equal_steps(list(fitted.values()))
-        self.estimators_ = [fitted[index] for index in self.support_.tolist()]
-        self.best_estimator_ = fitted[best_index]
+        self.estimators_: list[Estimator] = [fitted[j] for j in self.support_.tolist()]
+        self.best_estimator_: Estimator = fitted[int(self.best_index_)]
 
     def _predict(self, X: Data) -> Array:
         check_is_fitted(self, "estimators_")
@@ -94,59 +119,31 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
         return self._linear_form().T[-1]
 
     def summary(self) -> None:
-        """Print the support, its weights, and the certificate of the solver."""
+        """Print the support, its weights, and how they were found."""
         check_is_fitted(self, "weights_")
-        print(summarise(*self._report()))
+        print(summarise(type(self).__name__, self._report()))
 
-    def _report(self) -> tuple[str, Params, dict[str, str], Params]:
-        """A title, the results, headings for the columns to show, and figures."""
+    def _report(self) -> Report:
         raise NotImplementedError
 
 
-def check_data(X: Data, y: Any) -> Array:
-    """Return y in float64, after checking that it has as many rows as X."""
-    target = check_target(y)
+def fitted_with(estimator: BaseAggregate) -> Params:
+    """Return the settings that an estimator had when it was fitted."""
+    return estimator._fitted_with
+
+
+def check_rows(X: Data, y: Any) -> int:
+    """Return the number of rows, after checking that X and any y agree on it."""
     n_rows = count_rows(X)
     if n_rows is None:
         raise TypeError(f"X must hold rows, as an array or a frame does; got {X!r}.")
-    if n_rows != len(target):
-        raise ValueError(
-            "Found input variables with inconsistent numbers of samples: "
-            f"X has {n_rows} and y has {len(target)}."
-        )
-    return target
-
-
-def check_regressors(candidates: Sequence[Candidate]) -> None:
-    for template in distinct_templates(candidates):
-        if _kind(template) not in (None, "regressor"):
-            raise TypeError(
-                f"{type(template.final).__name__} is a {_kind(template)}, but "
-                "Q-aggregation combines regressors under squared error. Use "
-                "GridSearchCV for it."
-            )
-        # Some regressors have predict only once they are fitted.
-        owners = template.final, type(template.final)
-        if not any(hasattr(o, "fit") and hasattr(o, "predict") for o in owners):
-            raise TypeError(
-                f"Each candidate must have fit and predict; got {template.estimator!r}."
-            )
-
-
-def _kind(template: Template) -> str | None:
-    tags = tags_of(template.final)
-    return tags and tags.estimator_type
-
-
-def tags_of(estimator: Estimator) -> Tags | None:
-    try:
-        return get_tags(estimator) if hasattr(estimator, "__sklearn_tags__") else None
-    except (AttributeError, TypeError, ValueError):
-        return None
+    if y is not None:
+        check_lengths(n_rows, count_rows(y) or 0)
+    return n_rows
 
 
 def inherit_tags(tags: Tags, estimators: Iterable[Estimator]) -> Tags:
-    """Accept what every candidate accepts."""
+    """Make the tags accept what every candidate accepts."""
     each = [own for own in map(tags_of, estimators) if own is not None]
     if each:
         for name in ("sparse", "allow_nan", "pairwise"):
@@ -156,9 +153,3 @@ def inherit_tags(tags: Tags, estimators: Iterable[Estimator]) -> Tags:
         tags.target_tags.multi_output = all(t.target_tags.multi_output for t in each)
         tags.target_tags.positive_only = any(t.target_tags.positive_only for t in each)
     return tags
-
-
-def emit(notes: Iterable[str]) -> None:
-    """Give each distinct note from the smoothers once."""
-    for note in dict.fromkeys(notes):
-        warn(note, CandidateWarning, stacklevel=4)

@@ -1,14 +1,24 @@
 """The text of ``summary()``."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._candidates.candidate import describe
 from .._typing import Array, Params
 
 
-def summarise(
-    title: str, results: Params, columns: dict[str, str], figures: Params
-) -> str:
+class Report(NamedTuple):
+    """What an estimator shows of its fit."""
+
+    results: Params  # Its table, with at least "params" and "weight".
+    columns: dict[str, str]  # The headings of the columns to show, by their keys.
+    figures: Params  # Numbers or texts to print below, by their names.
+
+
+def summarise(title: str, report: Report) -> str:
+    """Return a table of the candidates that have weight, and the figures."""
+    results, columns, figures = report
     weights = results["weight"]
     support = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
     rows = [["index", *columns.values(), "candidate"]] + [

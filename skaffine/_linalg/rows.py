@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -110,15 +110,9 @@ class Rows:
             raise ValueError("X holds values too large to square; rescale it.")
 
 
-class Columns(NamedTuple):
-    """What is left of X when only its description is needed."""
-
-    described: Params
-
-
 def describe_columns(X: Data) -> Params:
     """``n_features_in_`` and ``feature_names_in_``, where X has them."""
-    if isinstance(X, Rows | Columns):
+    if isinstance(X, Rows):
         return X.described
     blank = BaseEstimator()
     validate_data(blank, X, skip_check_array=True)

@@ -1,5 +1,7 @@
 """The one function that every procedure minimises."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
 from .._typing import Array
@@ -29,6 +31,9 @@ class Objective:
             self._matrix = np.asarray(gram)
             self.squares = self._matrix.diagonal()
         self._is_gram = residuals is None
+        self._set_terms(cost, penalty, n_rows)
+
+    def _set_terms(self, cost: Array, penalty: float, n_rows: int) -> None:
         self.n_rows = n_rows
         self.curvature = 1.0 - penalty
         self.allowed = np.isfinite(self.squares) & np.isfinite(cost)
@@ -51,7 +56,35 @@ class Objective:
     def gradient(self, support: Array, weights: Array) -> Array:
         """The whole gradient, at the point with these weights on this support."""
         with np.errstate(invalid="ignore", over="ignore"):
-            product = self._matrix[:, support] @ weights
-            if not self._is_gram:
-                product = product @ self._matrix
+            product = self._gram_times(support, weights)
         return self.linear + 2 * self.curvature * np.where(self.allowed, product, 0.0)
+
+    def _gram_times(self, support: Array, weights: Array) -> Array:
+        product = self._matrix[:, support] @ weights
+        return product if self._is_gram else product @ self._matrix
+
+
+class StreamedObjective(Objective):
+    """The same function, where neither R nor G is small enough to hold.
+
+    ``squares`` is the diagonal of G. Each call of ``blocks`` yields the rows of R anew.
+    """
+
+    def __init__(
+        self,
+        cost: Array,
+        penalty: float,
+        n_rows: int,
+        squares: Array,
+        blocks: Callable[[], Iterable[Array]],
+    ) -> None:
+        self.squares, self._blocks = squares, blocks
+        self._set_terms(cost, penalty, n_rows)
+
+    def gram(self, columns: Array) -> Array:
+        parts = (block[:, columns] for block in self._blocks())
+        return np.asarray(sum(part.T @ part for part in parts))
+
+    def _gram_times(self, support: Array, weights: Array) -> Array:
+        products = (block[:, support] @ weights @ block for block in self._blocks())
+        return np.asarray(sum(products))

@@ -1,6 +1,5 @@
 """The aggregate over its candidates, for data with one feature."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from sklearn.exceptions import FitFailedWarning
 
 from .._typing import Array, Data, Estimator
 from .._validation import as_floats, is_integer, require
+from .._warn import warn
 from . import _canvas
 from ._canvas import Artist, Axes
 from ._results import Results, check_target_index, losses, read_weights
@@ -244,5 +244,5 @@ def _fit_others(
             fitted[j] = candidate.fit(X, y)
         except Exception as error:
             message = f"Candidate {j} is not drawn, since its fit failed: {error}"
-            warnings.warn(message, FitFailedWarning, stacklevel=3)
+            warn(message, FitFailedWarning)
     return fitted

@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._candidates.candidate import describe
 from .._candidates.fingerprint import fingerprint
+from .._estimators.base import fitted_with
 from .._estimators.regressor import QAggregatedRegressor
-from .._estimators.search import QAggregatedSearchCV
+from .._estimators.search import BaseSearch
 from .._estimators.summary import label
 from .._typing import Array, Estimator, Key, Params
 from .._validation import is_integer, require, require_option
@@ -25,7 +26,7 @@ class Results:
     """One view of ``results_`` and ``cv_results_``."""
 
     def __init__(self, estimator: Estimator) -> None:
-        if not isinstance(estimator, QAggregatedRegressor | QAggregatedSearchCV):
+        if not isinstance(estimator, QAggregatedRegressor | BaseSearch):
             raise TypeError(
                 "estimator must be a QAggregatedRegressor or a QAggregatedSearchCV; "
                 f"got {type(estimator).__name__}. If it ends a pipeline, pass "
@@ -33,7 +34,8 @@ class Results:
             )
         check_is_fitted(estimator, "weights_")
         self.estimator: Estimator = estimator
-        self.is_search = isinstance(estimator, QAggregatedSearchCV)
+        self.settings = fitted_with(estimator)
+        self.is_search = isinstance(estimator, BaseSearch)
         self.table = getattr(estimator, "cv_results_" if self.is_search else "results_")
         self.params = self.table["params"]
 
@@ -63,18 +65,17 @@ class Results:
         if not self.is_search:
             require("For a QAggregatedRegressor, metric", metric, not metric, "None")
             failed = np.isnan(self.table["df"])
-            name = _CRITERIA[self.estimator._fitted_with["criterion"]]
-            if self.estimator._fitted_with["prior"] is not None:
+            name = _CRITERIA[self.settings["criterion"]]
+            if self.settings["prior"] is not None:
                 name += " + prior term"
             return np.where(failed, np.nan, self.table["criterion"]), name
         prefix = "mean_test_"
         metrics = [key[len(prefix) :] for key in self.table if key.startswith(prefix)]
         if metric is None:
-            refit = self.estimator.refit
+            refit = self.settings["refit"]
             metric = refit if refit in metrics else metrics[0]
         require_option("metric", metric, metrics)
-        scoring = self.estimator.scoring
-        name = scoring if isinstance(scoring, str) else metric
+        name = self.settings["scoring"] or metric
         return self.table[prefix + metric], f"Mean test {name}"
 
     def varying(self) -> list[str]:
@@ -118,13 +119,13 @@ class Results:
             candidates = self.estimator.candidates()
             return [candidates[j] for j in indices]
         points = [clone(self.params[j], safe=False) for j in indices]
-        return [clone(self.estimator.estimator).set_params(**p) for p in points]
+        return [clone(self.settings["estimator"]).set_params(**p) for p in points]
 
     def _names(self) -> list[str]:
         return list(dict.fromkeys(name for point in self.params for name in point))
 
     def _is_list(self) -> bool:
-        return isinstance(getattr(self.estimator, "estimators", None), list | tuple)
+        return isinstance(self.settings.get("estimators"), list)
 
     def _kinds(self) -> list[str]:
         """The class of each candidate's regressor, where a list may mix them."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._isolation import input_for, predicted
+from .._isolation import input_for, params_for, predicted
 from .._linalg.rows import loaded
 from .._typing import Array, Data, Estimator
 from ._base import FitTask, SharedFit
@@ -40,8 +40,8 @@ class RealFits(SharedFit):
         estimator = self.task.unfitted(index)
         if changes:
             estimator.set_params(**changes)
-        X = input_for(estimator, X)
-        y, params = input_for(estimator, (self.task.y, self.task.params))
+        X, y = input_for(estimator, X), input_for(estimator, self.task.y)
+        params = params_for(estimator, self.task.params)
         if y is None:
             estimator.fit(X, **params)
         else:

@@ -55,7 +55,12 @@ def unhonoured(
     """Return the first argument that the shared fit does not honour, as text."""
     for name, value in setting.items():
         test = shared_fit.arguments.get(name)
-        if not (test(value) if test else is_default(estimator_type, name, value)):
+        try:
+            honoured = test(value) if test else is_default(estimator_type, name, value)
+            honoured = bool(honoured)
+        except (TypeError, ValueError):
+            honoured = False
+        if not honoured:
             return f"{name}={reprlib.repr(value)}"
     return None
 

@@ -9,9 +9,9 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._linalg.memory import require_memory
 from .._linalg.norms import operator_norm
-from .._typing import Array, Data, Estimator, Params
+from .._typing import Array, Data, Params
 from ..sharing._base import FitTask, SharedFit
-from ..sharing._protocols import ReadsRows, TiedToRows
+from ..sharing._protocols import TiedToRows
 
 Need = Literal["predictions", "traces", "leverages"]
 S = TypeVar("S", bound="Smoother")
@@ -65,8 +65,6 @@ class Smoother(SharedFit):
     # Whether, once fitted, in_sample takes any block of the training rows. This
     # needs ReadsRows.
     _streams = False
-    # The fitted regressor itself, for a smoother that works through one.
-    _model: Estimator = None
 
     def __init__(self, settings: Sequence[Params], need: Need = "leverages") -> None:
         super().__init__(settings)
@@ -191,11 +189,3 @@ class Smoother(SharedFit):
             self.exact_loo = False
             loo[lost] = (Y - np.average(Y, axis=0, weights=weights))[lost.nonzero()[0]]
         return InSample(residuals, leverages, loo)
-
-
-def reads_rows(fit: Any) -> bool:
-    return issubclass(fit if isinstance(fit, type) else type(fit), ReadsRows)
-
-
-def is_tied(fit: Any) -> bool:
-    return issubclass(fit if isinstance(fit, type) else type(fit), TiedToRows)

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._affine_form import affine_form
-from .._candidates.affine import needs_all_rows
-from .._candidates.candidate import Template
-from .._candidates.data import take_values
+from .._candidates.template import Template
+from .._engine.data import take_values
+from .._estimators.base import fitted_with
 from .._estimators.regressor import QAggregatedRegressor
 from .._linalg.rows import count_rows
 from .._risk.costs import phi_bound
@@ -194,7 +194,7 @@ def _prior(regressor: Estimator) -> Array:
         )
     check_is_fitted(regressor)
     fitted = np.isfinite(regressor.results_["df"])
-    prior = regressor._fitted_with["prior"]
+    prior = fitted_with(regressor)["prior"]
     return fitted * (1.0 if prior is None else prior)
 
 
@@ -214,10 +214,8 @@ def _norms(
         kept = None if weights is None else np.flatnonzero(weights)
         for j in missing:
             # The same rows as in fit: those of weight zero go, where they can.
-            rows = None if needs_all_rows(Template(candidates[j])) else kept
-            X_j, y_j, w_j = (
-                take_values(v, rows) if v is not None else None for v in (X, y, weights)
-            )
+            rows = None if Template(candidates[j], {}, {}).needs_all_rows else kept
+            X_j, y_j, w_j = (take_values(v, rows) for v in (X, y, weights))
             norms[j] = affine_form(candidates[j], X_j, y_j, w_j).norm
     if np.isnan(phi) and not np.isnan(norms[active]).any():
         phi = phi_bound(norms[active])
@@ -225,7 +223,7 @@ def _norms(
 
 
 def _is_estimated(regressor: Estimator) -> bool:
-    return regressor._fitted_with["estimated_noise"]
+    return fitted_with(regressor)["estimated_noise"]
 
 
 def _variance(regressor: Estimator) -> float | Array:
@@ -242,8 +240,8 @@ def _assumptions(
     """The assumptions of each theorem."""
     active, estimated = prior > 0, _is_estimated(regressor)
     common: _Checks = {
-        "criterion is 'cp'": regressor._fitted_with["criterion"] == "cp",
-        "penalty is 0.5": regressor._fitted_with["penalty"] == 0.5,
+        "criterion is 'cp'": fitted_with(regressor)["criterion"] == "cp",
+        "penalty is 0.5": fitted_with(regressor)["penalty"] == 0.5,
         "one variance is used for all rows": not regressor.noise_per_row_,
         "the candidates and the prior were chosen without looking at y": None,
     }

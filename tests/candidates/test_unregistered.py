@@ -17,10 +17,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV, affine_form
-from skaffine._candidates import probing
 from skaffine.exceptions import CandidateWarning, NotAffineError
 from skaffine.sharing._registry import SHARED_FITS
 from skaffine.smoothers import Smoother, register_smoother
+from skaffine.smoothers import _probing as probing
 from tests.reference import hat_matrix, name_of
 
 RNG = np.random.default_rng(0)

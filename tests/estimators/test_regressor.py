@@ -355,7 +355,7 @@ def test_a_candidate_whose_own_fit_fails_is_dropped(monkeypatch):
     model = QAggregatedRegressor([KNeighborsRegressor(3), Ridge(1e3)])
     assert model.fit(X, y).best_index_ == 0
     monkeypatch.setattr(
-        "skaffine._candidates.families.fit_ordinarily", lambda *arguments: 1 / 0
+        "skaffine._engine.fitting.fit_ordinarily", lambda *arguments: 1 / 0
     )
     monkeypatch.setattr(
         SHARED_FITS[KNeighborsRegressor], "fitted_attributes", lambda *a: None

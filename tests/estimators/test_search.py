@@ -12,7 +12,7 @@ from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.ensemble import StackingRegressor
 from sklearn.exceptions import FitFailedWarning
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import Lasso, LogisticRegression, PoissonRegressor, Ridge
+from sklearn.linear_model import Lasso, PoissonRegressor, Ridge
 from sklearn.metrics import mean_absolute_error, r2_score
 from sklearn.model_selection import (
     KFold,
@@ -86,7 +86,7 @@ def test_weights_minimise_the_objective_on_stacked_residuals(cv, weighted):
     )
 
     search = QAggregatedSearchCV(
-        PIPELINE, GRID, cv=cv, scoring="neg_median_absolute_error"
+        PIPELINE, GRID, cv=cv, scoring="neg_median_absolute_error", loss="squared_error"
     )
     search.fit(X, y, **({"model__sample_weight": w} if weighted else {}))
     assert_allclose(search.weights_, expected, atol=1e-4)
@@ -106,6 +106,10 @@ def test_per_target():
         assert_allclose(search.coef_[t], alone.coef_, atol=1e-7)
 
 
+class UnsharedLasso(Lasso):
+    """A subclass has no shared fit."""
+
+
 def test_each_prefix_and_family_is_fitted_once_for_each_fold(monkeypatch):
     places = (
         (StandardScaler, "fit"),
@@ -114,7 +118,7 @@ def test_each_prefix_and_family_is_fitted_once_for_each_fold(monkeypatch):
         (Lasso, "fit"),
     )
     calls = count_calls(monkeypatch, *places)
-    grid = {"model": [Ridge(), Lasso()], "model__alpha": [0.01, 0.1, 50, 100]}
+    grid = {"model": [Ridge(), UnsharedLasso()], "model__alpha": [0.01, 0.1, 50, 100]}
     search = QAggregatedSearchCV(PIPELINE, grid, cv=3).fit(X, y)
     kept = {*search.support_, search.best_index_}
     assert calls[StandardScaler] == 3 + 1
@@ -150,7 +154,7 @@ def test_predict_computes_each_step_and_kernel_once(monkeypatch, n_jobs):
 
 
 def test_score_is_that_of_the_aggregate():
-    search = QAggregatedSearchCV(PIPELINE, GRID).fit(X, y)
+    search = QAggregatedSearchCV(PIPELINE, GRID, loss="squared_error").fit(X, y)
     predictions = search.predict(X)
     assert (
         search.score(X, y)
@@ -168,7 +172,10 @@ def test_score_is_that_of_the_aggregate():
 def test_a_score_that_bypasses_predict_says_so():
     counts = np.abs(y)
     search = QAggregatedSearchCV(
-        PoissonRegressor(), {"alpha": [0.01, 100]}, refit=lambda r: 0
+        PoissonRegressor(),
+        {"alpha": [0.01, 100]},
+        refit=lambda r: 0,
+        loss="squared_error",
     )
     search.fit(X, counts)
     assert list(search.support_) != [0]
@@ -190,16 +197,6 @@ def test_nests():
 
 
 @pytest.mark.parametrize(
-    "classifier", [LogisticRegression(), make_pipeline(LogisticRegression())]
-)
-def test_refuses_a_classifier(classifier):
-    with pytest.raises(
-        TypeError, match="LogisticRegression is a classifier.*GridSearchCV"
-    ):
-        QAggregatedSearchCV(classifier, {}).fit(X, y > 0)
-
-
-@pytest.mark.parametrize(
     "arguments",
     [
         {"penalty": -0.1},
@@ -212,6 +209,10 @@ def test_refuses_a_classifier(classifier):
         {"return_train_score": "yes"},
         {"verbose": -1},
         {"cv": "five"},
+        {"loss": "absolute"},
+        {"exact": "no"},
+        {"race": 2},
+        {"store_oof": None},
     ],
     ids=str,
 )
@@ -246,7 +247,7 @@ class Fussy(Lasso):
 
 def test_only_the_best_candidate_must_refit():
     search = QAggregatedSearchCV(
-        Fussy(), {"alpha": [0.3, 0.01]}, refit=lambda results: 1
+        Fussy(), {"alpha": [0.3, 0.01]}, refit=lambda results: 1, loss="squared_error"
     )
     noise = np.random.default_rng(1).normal(size=60)
     assert clone(search).set_params(estimator=Lasso()).fit(X, noise).weights_[0] > 0
@@ -283,6 +284,8 @@ def test_a_scorer_that_bypasses_predict_says_so():
     def scorer(estimator, X, y):
         return r2_score(y, estimator[-1].predict(estimator[:-1].transform(X)))
 
-    search = QAggregatedSearchCV(PIPELINE, GRID, scoring=scorer).fit(X, y)
+    search = QAggregatedSearchCV(
+        PIPELINE, GRID, scoring=scorer, loss="squared_error"
+    ).fit(X, y)
     with pytest.warns(UserWarning, match="score of best_estimator_"):
         search.score(X, y)

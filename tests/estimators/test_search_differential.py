@@ -120,7 +120,7 @@ def compare(estimator, grid, data=(X, y), params=None, **arguments):
         heard.append({warning.category for warning in caught})
     ours, theirs = searches
     assert heard[0] == heard[1]
-    assert list(ours.cv_results_) == [*theirs.cv_results_, "weight"]
+    assert list(ours.cv_results_) == [*theirs.cv_results_, "route", "weight"]
     for key, expected in theirs.cv_results_.items():
         found = ours.cv_results_[key]
         assert type(found) is type(expected)

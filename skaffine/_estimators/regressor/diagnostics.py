@@ -1,6 +1,5 @@
 """Warnings about a grid that is too short, and rows that repeat."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from ..._candidates.candidate import Candidate
 from ..._candidates.families import find_families
 from ..._linalg.rows import Rows, loaded
 from ..._typing import Array, Data
+from ..._warn import warn
 from ...exceptions import GridEdgeWarning, NoiseEstimateWarning
 
 # The share of the criterion that one more decade of alpha must promise to save.
@@ -22,17 +22,17 @@ def warn_at_grid_edge(
 ) -> None:
     """Warn if most weight is at an end of a path of alphas that is still falling."""
     top = candidates[int(weights.argmax())]
-    smoother = top.template.smoother
+    smoother = top.template.shared_fit
     if weights.max() < 0.5 or smoother is None or smoother.path != ("alpha",):
         return
     usable = [c for c in candidates if np.isfinite(criterion[c.index])]
-    family = next(f for f in find_families(usable) if any(c is top for c in f))
+    family = next(f for f in find_families(usable) if top.index in f.columns)
     path = {
-        c.setting["alpha"]: criterion[c.index]
-        for c in family
-        if np.ndim(c.setting["alpha"]) == 0
+        c.own_arguments["alpha"]: criterion[c.index]
+        for c in family.members
+        if np.ndim(c.own_arguments["alpha"]) == 0
     }
-    alphas, alpha = sorted(path), top.setting["alpha"]
+    alphas, alpha = sorted(path), top.own_arguments["alpha"]
     if len(alphas) < 3 or np.ndim(alpha) or alpha not in (alphas[0], alphas[-1]):
         return
     smallest = alpha == alphas[0]
@@ -42,11 +42,10 @@ def warn_at_grid_edge(
         and _next_fall(end, [path[a] for a in end]) > _CLEAR_FALL * path[alpha]
     ):
         which, where = ("smallest", "smaller") if smallest else ("largest", "larger")
-        warnings.warn(
+        warn(
             f"The weight sits at the {which} alpha in the grid ({alpha:.3g}), and the "
             f"criterion is still falling there. Extend the grid to {where} values.",
             GridEdgeWarning,
-            stacklevel=4,
         )
 
 
@@ -71,13 +70,12 @@ def warn_of_repeats(X: Data, Y: Array) -> None:
     by_x, by_y = _codes(_row_keys(X)), _codes(keys)
     copies = _repeats(by_x * len(Y) + by_y[: len(by_x)])
     if copies >= max(2, _MANY_REPEATS * len(by_x), 0.8 * _repeats(by_x)):
-        warnings.warn(
+        warn(
             f"{copies / len(by_x):.0%} of the rows are exact repeats, in X and y, of "
             "other rows. A repeat predicts its twin, so the noise estimate may be too "
             "low. Merge repeats into sample_weight, give noise_variance, or use "
             "QAggregatedSearchCV with GroupKFold.",
             NoiseEstimateWarning,
-            stacklevel=4,
         )
 
 

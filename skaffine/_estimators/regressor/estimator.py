@@ -1,36 +1,46 @@
 """QAggregatedRegressor."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..._candidates import failures
-from ..._candidates.candidate import Candidate, from_grid
-from ..._candidates.data import indexable
-from ..._candidates.stage import Stage
+from ..._candidates.candidate import Candidate
+from ..._candidates.expansion import from_list, from_points
+from ..._candidates.families import check_memory, find_families
+from ..._engine.affine import refuse_non_affine
+from ..._engine.data import indexable
+from ..._engine.failures import Failed
+from ..._engine.outcome import report_outcomes
+from ..._engine.schedule import Schedule
+from ..._engine.tasks import progress
+from ..._isolation import snapshot
 from ..._linalg.rows import describe_columns
 from ..._persistence import atomic
-from ..._risk.totals import Totals
 from ..._solver import MAX_ITER, TOL
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import (
     check_prior,
     check_stopping,
+    check_target,
     check_weights,
     require,
     require_option,
 )
-from ..base import BaseAggregate, check_data, check_regressors, emit, inherit_tags
+from ...smoothers._base import Need
+from ..base import BaseAggregate, check_rows, inherit_tags
+from ..summary import Report
 from . import diagnostics, members
-from .default_path import LENGTH
-from .fitting import Fitted, fit_candidates
-from .noise import Noise, check_noise, find_noise, is_automatic
+from .default_path import LENGTH, default_candidates
+from .in_sample import InSampleWork, rebuild
+from .noise import Noise, check_noise, find_noise, is_automatic, is_estimated
 from .risk import EXCLUDED, Risk
-from .training import Training
+from .training import TrainingRows
 
 
 class QAggregatedRegressor(BaseAggregate):
@@ -186,38 +196,18 @@ class QAggregatedRegressor(BaseAggregate):
             The fitted estimator.
         """
         candidates = self._check_arguments()
-        X = indexable(X)
-        target = check_data(X, y)
-        Y = target.reshape(len(target), -1)
-        weights = check_weights(sample_weight, len(Y))
-        given = check_noise(self.noise_variance, *Y.shape)
-        self.__dict__.update(describe_columns(X))
+        data, noise = self._check_data(X, y, sample_weight)
+        candidates = candidates or default_candidates(data)
+        risk = self._assess(data, candidates, noise)
+        self._weigh(risk, candidates)
 
-        whole = Stage(X, target, (X,), None, len(Y), self.error_score == "raise")
-        data = Training(whole, weights)
-        root = data.root
-        self._count(root)
-        candidates = (
-            data.deliver(candidates) if candidates else data.default_candidates()
-        )
-        prior = check_prior(self.prior, len(candidates))
-        noise = find_noise(self.noise_variance, given, data.kept, root, data.weights)
-
-        fits = self._fit_candidates(data, candidates, noise, prior)
-        risk = self._assess(fits, root, candidates, data.weights, noise, prior)
-        while True:
-            self._weigh(risk, noise or risk.automatic_noise(), candidates)
-            if not (failed := self._rebuild(fits, candidates, root.reraise)):
-                break
+        def weigh_without(failed: Failed) -> None:
             risk.exclude(failed)
-        self._diagnose(root, candidates)
-        # Reports describe this fit, whatever set_params does afterwards.
-        self._fitted_with: Params = {
-            "criterion": self.criterion,
-            "penalty": self.penalty,
-            "prior": None if prior is None else prior.copy(),
-            "estimated_noise": given is None,
-        }
+            self._weigh(risk, candidates)
+
+        self._keep_members(candidates, partial(rebuild, risk.figures), weigh_without)
+        self._diagnose(data, candidates)
+        self._record(candidates, risk)
         return self
 
     def predict(self, X: Data) -> Array:
@@ -226,13 +216,15 @@ class QAggregatedRegressor(BaseAggregate):
 
     def candidates(self) -> list[Estimator]:
         """Return an unfitted copy of each candidate, in the order of ``weights_``."""
-        if self.estimators is not None:
+        if self.estimators is not None and not hasattr(self, "results_"):
             return [candidate.build() for candidate in self._expand()]
         check_is_fitted(self)
-        grid = [{k: [v] for k, v in point.items()} for point in self.results_["params"]]
-        return [
-            candidate.build() for candidate in from_grid(self.best_estimator_, grid)
-        ]
+        given = self._fitted_with["estimators"]
+        if isinstance(given, list):
+            candidates = from_list((None, estimator) for estimator in given)
+        else:
+            candidates = from_points(given, self.results_["params"])
+        return [candidate.build() for candidate in candidates]
 
     def _check_arguments(self) -> list[Candidate]:
         self._check_shared_arguments()
@@ -244,7 +236,7 @@ class QAggregatedRegressor(BaseAggregate):
             check_prior(self.prior, LENGTH)
             return []
         candidates = self._expand()
-        check_regressors(candidates)
+        refuse_non_affine(candidates)
         check_prior(self.prior, len(candidates))
         return candidates
 
@@ -252,59 +244,54 @@ class QAggregatedRegressor(BaseAggregate):
         reserved = self.get_params(deep=False)
         return members.expand(self.estimators, self.param_grid, reserved)
 
-    def _count(self, root: Stage) -> None:
-        self.n_samples_fit_, self.n_targets_ = root.Y.shape
-        needs_loo = self.criterion == "loo" or is_automatic(self.noise_variance)
-        if needs_loo and self.n_samples_fit_ < 2:
+    def _check_data(
+        self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None
+    ) -> tuple[TrainingRows, Noise | None]:
+        """The rows, and their noise unless it is to come from the fits."""
+        X, target = indexable(X), check_target(y)
+        weights = check_weights(sample_weight, check_rows(X, target))
+        data = TrainingRows(X, target, weights, self.error_score == "raise")
+        self.__dict__.update(describe_columns(X))
+        self.n_samples_fit_, self.n_targets_ = data.counted.Y.shape
+        given = check_noise(self.noise_variance, len(target), self.n_targets_)
+        if self._leaves_one_out and self.n_samples_fit_ < 2:
             raise ValueError(
                 "Leaving one out needs at least 2 samples; got 1 sample. Use "
                 "criterion='cp' with a number as noise_variance."
             )
+        return data, find_noise(self.noise_variance, given, data)
 
-    def _fit_candidates(
-        self,
-        data: Training,
-        candidates: list[Candidate],
-        noise: Noise | None,
-        prior: Array | None,
-    ) -> list[Fitted]:
-        cheap = self.criterion == "cp" and noise is not None and not noise.per_row
-        fits, failed = fit_candidates(
-            data,
-            candidates,
-            "traces" if cheap else "leverages",
-            prior is not None,
-            self.n_jobs,
-            self.verbose,
-        )
-        failures.report(failed, len(candidates), EXCLUDED)
-        emit(note for fit in fits for note in fit.smoother.notes)
-        return fits
+    @property
+    def _leaves_one_out(self) -> bool:
+        return self.criterion == "loo" or is_automatic(self.noise_variance)
 
     def _assess(
-        self,
-        fits: list[Fitted],
-        root: Stage,
-        candidates: list[Candidate],
-        weights: Array | None,
-        noise: Noise | None,
-        prior: Array | None,
+        self, data: TrainingRows, candidates: list[Candidate], noise: Noise | None
     ) -> Risk:
-        shape = self.n_samples_fit_, len(candidates), self.n_targets_
+        """Fit each family once, and add up what the criterion needs."""
+        if self.estimators is not None:
+            data.deliver_weights(candidates)
+        check_memory(candidates, self.n_samples_fit_)
+        prior = check_prior(self.prior, len(candidates))
+        by_row = self._leaves_one_out or (noise is not None and noise.per_row)
+        need: Need = "leverages" if by_row else "traces"
+        work = InSampleWork(need, prior is not None, data.kept)
+        outcomes = []
+        with progress(len(candidates), self.verbose) as advance:
+            schedule = Schedule(data, self.n_jobs)
+            for outcome in schedule.run(work, find_families(candidates)):
+                outcomes.append(outcome)
+                advance(len(outcome.columns))
+        report_outcomes(outcomes, candidates, EXCLUDED)
+        figures = [outcome.figures for outcome in outcomes if outcome.figures]
         use_loo = self.criterion == "loo"
-        totals = Totals(*shape, per_target=self.per_target, use_loo=use_loo)
-        variances = noise.values if noise and noise.per_row else None
-        totals.add([fit.table for fit in fits], root.n_rows, weights, variances)
-        risk = Risk(fits, totals, prior)
-        overflows = risk.overflows(candidates)
-        if overflows and root.reraise:
-            raise ValueError(f"The {overflows[0][0]} failed. {overflows[0][1].message}")
-        risk.exclude(overflows)
-        return risk
+        return Risk(figures, candidates, data, noise, prior, self.per_target, use_loo)
 
-    def _weigh(self, risk: Risk, noise: Noise, candidates: list[Candidate]) -> None:
+    def _weigh(self, risk: Risk, candidates: list[Candidate]) -> None:
+        """Set the weights, the best candidate, and the figures that go with them."""
+        noise = risk.noise()
         cost, usable = risk.costs(noise), risk.usable
-        self._solve(risk.totals.objectives(cost, self.penalty), self.tol, self.max_iter)
+        self._solve(risk.sums.objectives(cost, self.penalty), self.tol, self.max_iter)
         criterion = risk.criterion(cost)
         self.best_index_ = int(criterion.argmin())
         self.best_params_ = candidates[self.best_index_].params
@@ -313,32 +300,42 @@ class QAggregatedRegressor(BaseAggregate):
         values = noise.values[..., 0] if self.n_targets_ == 1 else noise.values
         self.noise_variance_ = values if values.ndim else float(values)
         self.noise_per_row_ = noise.per_row
-        fill = np.nan if isinstance(self.error_score, str) else self.error_score
-        self.results_ = risk.results(candidates, self.weights_, criterion, fill)
+        self.results_ = risk.results(
+            candidates, self.weights_, criterion, self._failed_score
+        )
 
-    def _rebuild(
-        self, fits: list[Fitted], candidates: list[Candidate], reraise: bool
-    ) -> failures.Failed:
-        """Keep the candidates that are needed, or return those whose own fit fails."""
-        wanted = [*self.support_.tolist(), self.best_index_]
-        fitted = {
-            j: failures.attempt(fit.estimator, candidates[j], reraise=reraise)
-            for fit in fits
-            for j in np.intersect1d(fit.table.columns, wanted).tolist()
-        }
-        if not (failed := failures.among(fitted, candidates)):
-            self._keep(fitted, self.best_index_)
-        return failed
-
-    def _diagnose(self, root: Stage, candidates: list[Candidate]) -> None:
+    def _diagnose(self, data: TrainingRows, candidates: list[Candidate]) -> None:
         if self.estimators is not None and self.prior is None:
             results = self.results_
             usable = np.where(np.isnan(results["df"]), np.nan, results["criterion"])
             diagnostics.warn_at_grid_edge(candidates, results["weight"], usable)
-        if self.criterion == "loo" or is_automatic(self.noise_variance):
-            diagnostics.warn_of_repeats(root.X, root.Y)
+        if self._leaves_one_out:
+            diagnostics.warn_of_repeats(data.counted.X, data.counted.Y)
 
-    def _report(self) -> tuple[str, Params, dict[str, str], Params]:
+    def _record(self, candidates: list[Candidate], risk: Risk) -> None:
+        """Keep the settings of this fit, for ``candidates``, reports and plots."""
+        given = candidates[0].template.estimator
+        if members.is_list(self.estimators):
+            given = [candidate.template.estimator for candidate in candidates]
+        self._fitted_with = {
+            "estimators": given,
+            "criterion": self.criterion,
+            "penalty": self.penalty,
+            "prior": risk.prior,
+            "estimated_noise": is_estimated(self.noise_variance),
+        }
+
+    def _upgrade(self, state: Params, version: int) -> None:
+        """Format 1 did not record the candidates, so the arguments stand for them."""
+        if "_fitted_with" in state:
+            given = state["estimators"]
+            if members.is_list(given):
+                given = [estimator for _, estimator in members.members(given)]
+            elif given is None:
+                given = clone(state["best_estimator_"])
+            state["_fitted_with"]["estimators"] = snapshot(given)
+
+    def _report(self) -> Report:
         criterion = self._fitted_with["criterion"]
         columns = {"weight": "weight", "df": "df", "criterion": criterion}
         figures = {
@@ -346,7 +343,7 @@ class QAggregatedRegressor(BaseAggregate):
             "noise variance": self.noise_variance_,
             "dual gap": self.dual_gap_,
         }
-        return type(self).__name__, self.results_, columns, figures
+        return Report(self.results_, columns, figures)
 
     def get_params(self, deep: bool = True) -> Params:
         """Return the parameters; with ``deep``, those of up to 30 named candidates.

@@ -4,7 +4,9 @@ import html
 from collections.abc import Collection
 from typing import Any
 
-from ..._candidates.candidate import Candidate, from_grid, from_list
+from ..._candidates.candidate import Candidate
+from ..._candidates.expansion import from_list, from_points, grid_points
+from ..._isolation import snapshot
 from ..._typing import Estimator, Params
 from ..._validation import require
 
@@ -60,8 +62,9 @@ def set_nested(
             rest[key] = value
         elif tail:
             inner.setdefault(name, {})[tail] = value
+    by_name = named(estimators)
     for name, settings in inner.items():
-        named(estimators)[name].set_params(**settings)
+        by_name[name].set_params(**settings)
     return estimators, rest
 
 
@@ -73,7 +76,8 @@ def expand(
     sound = all(hasattr(e, "fit") and not isinstance(e, type) for _, e in pairs)
     require("estimators", estimators, pairs and sound, _ALLOWED)
     if not is_list(estimators):
-        return from_grid(estimators, {} if param_grid is None else param_grid)
+        points = grid_points({} if param_grid is None else param_grid)
+        return from_points(snapshot(estimators), points)
     require(
         "With a list of estimators, param_grid", param_grid, param_grid is None, "None"
     )
@@ -83,4 +87,4 @@ def expand(
         allowed = "a string without '__' that is not one of the regressor's arguments"
         require("Each name in estimators", name, ok, allowed)
     require("The names in estimators", names, len(set(names)) == len(names), "distinct")
-    return from_list(pairs)
+    return from_list((name, snapshot(estimator)) for name, estimator in pairs)

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._candidates.data import take_values
-from ..._candidates.stage import Stage
+from ..._engine.data import take_values
+from ..._isolation import own_copy, own_params
 from ..._typing import Array
 from ..._validation import as_floats, require
 from ...noise._names import NAMED
+from .training import TrainingRows
 
 _ALLOWED = (
     "a number >= 0, one such number for each target or for each row, a callable "
@@ -36,29 +37,26 @@ def check_noise(argument: Any, n_samples: int, n_targets: int) -> Noise | None:
     return _shaped("noise_variance", argument, n_samples, n_targets)
 
 
-def find_noise(
-    argument: Any,
-    given: Noise | None,
-    kept: Array | None,
-    root: Stage,
-    weights: Array | None,
-) -> Noise | None:
-    """The variances of the ``kept`` rows; None if they are to come from the fits."""
+def is_estimated(argument: Any) -> bool:
+    return isinstance(argument, str) or callable(argument)
+
+
+def find_noise(argument: Any, given: Noise | None, data: TrainingRows) -> Noise | None:
+    """Return the variances of the rows that count; None if the fits are to tell."""
+    if given is not None and given.per_row:
+        return Noise(take_values(given.values, data.kept), True)
     if given is not None:
-        return (
-            given._replace(values=take_values(given.values, kept))
-            if given.per_row
-            else given
-        )
+        return given
+    rows, weights = data.counted, data.weights
     if is_automatic(argument):
         return None
     if isinstance(argument, str):
-        values = NAMED[argument](root.loaded, root.y, sample_weight=weights)
+        values = NAMED[argument](rows.loaded, rows.y, sample_weight=weights)
     else:
         wants = weights is not None and _takes_weights(argument)
         extra = {"sample_weight": weights} if wants else {}
-        values = argument(root.loaded, root.y.copy(), **extra)
-    return _shaped("The result of noise_variance", values, *root.Y.shape)
+        values = argument(own_copy(rows.loaded), rows.y.copy(), **own_params(extra))
+    return _shaped("The result of noise_variance", values, *rows.Y.shape)
 
 
 def _takes_weights(function: Any) -> bool:

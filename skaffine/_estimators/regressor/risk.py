@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._candidates.candidate import Candidate
-from ..._candidates.failures import Failed, Failure, report
+from ..._engine.failures import Failed, Failure, report
 from ..._risk.costs import cp_cost, phi_bound, prior_cost
-from ..._risk.totals import Totals
+from ..._risk.sums import ResidualSums, RowGroup
 from ..._risk.variance import automatic_variance
 from ..._typing import Array, Params
 from ..tables import param_columns
-from .fitting import Fitted
+from .in_sample import Figures
 from .noise import Noise
+from .training import TrainingRows
 
 EXCLUDED = "Those candidates get weight zero."
 
@@ -21,29 +22,52 @@ class Risk:
     """Every candidate's figures, side by side. A failed candidate has NaN."""
 
     def __init__(
-        self, fits: Sequence[Fitted], totals: Totals, prior: Array | None
+        self,
+        figures: Sequence[Figures],
+        candidates: Sequence[Candidate],
+        data: TrainingRows,
+        noise: Noise | None,
+        prior: Array | None,
+        per_target: bool,
+        use_loo: bool,
     ) -> None:
-        self.totals, self.prior = totals, prior
+        self.figures, self.prior, self._noise = figures, prior, noise
         self.traces, self.norms, self._projectors = np.full(
-            (3, len(totals.rss)), np.nan
+            (3, len(candidates)), np.nan
         )
-        self.finite = np.zeros(len(totals.rss), dtype=bool)
-        for fit in fits:
-            columns = fit.table.columns
-            self.traces[columns], self.norms[columns] = fit.traces, fit.norms
-            self._projectors[columns], self.finite[columns] = fit.projectors, True
+        self.finite = np.zeros(len(candidates), dtype=bool)
+        for each in figures:
+            columns = each.table.columns
+            self.traces[columns], self.norms[columns] = each.traces, each.norms
+            self._projectors[columns], self.finite[columns] = each.projectors, True
+
+        n_rows, n_targets = data.counted.Y.shape
+        variances = noise.values if noise and noise.per_row else None
+        rows = RowGroup(
+            [each.table for each in figures], n_rows, data.weights, variances
+        )
+        self.sums = ResidualSums(
+            [rows], len(candidates), n_targets, per_target=per_target, use_loo=use_loo
+        )
+        overflows = self._overflows(candidates)
+        if overflows and data.counted.reraise:
+            raise ValueError(f"The {overflows[0][0]} failed. {overflows[0][1].text}")
+        self.exclude(overflows)
 
     @property
     def usable(self) -> Array:
         return self.finite if self.prior is None else self.finite & (self.prior > 0)
 
-    def overflows(self, candidates: Sequence[Candidate]) -> Failed:
-        failure = Failure("Its residuals are not finite, or too large to square.")
-        sums = self.traces + (self.totals.rss + self.totals.loo).sum(axis=1)
-        lost = np.flatnonzero(self.finite & ~np.isfinite(sums))
+    def _overflows(self, candidates: Sequence[Candidate]) -> Failed:
+        failure = Failure(
+            "ValueError", "Its residuals are not finite, or too large to square."
+        )
+        total = self.traces + (self.sums.rss + self.sums.loo).sum(axis=1)
+        lost = np.flatnonzero(self.finite & ~np.isfinite(total))
         return [(candidates[j], failure) for j in lost.tolist()]
 
     def exclude(self, failed: Failed) -> None:
+        """Report some candidates as failed, and allow them no weight."""
         report(failed, int(self.finite.sum()), EXCLUDED)
         self.finite[[candidate.index for candidate, _ in failed]] = False
         if not self.usable.any():
@@ -54,24 +78,29 @@ class Risk:
         norms = self.norms[self.usable]
         return np.nan if np.isnan(norms).any() else phi_bound(norms)
 
-    def automatic_noise(self) -> Noise:
-        totals, usable = self.totals, self.usable
-        sums = zip(totals.rss[usable].T, totals.cross[usable].T, totals.loo[usable].T)
-        traces, n = self.traces[usable], totals.n_rows
-        return Noise(np.array([automatic_variance(*s, traces, n) for s in sums]), False)
+    def noise(self) -> Noise:
+        """Return the noise as given, or else the automatic estimate."""
+        if self._noise is not None:
+            return self._noise
+        sums, usable = self.sums, self.usable
+        columns = zip(sums.rss[usable].T, sums.cross[usable].T, sums.loo[usable].T)
+        traces, n = self.traces[usable], sums.n_rows
+        return Noise(
+            np.array([automatic_variance(*s, traces, n) for s in columns]), False
+        )
 
     def costs(self, noise: Noise) -> Array:
         """The linear term of the objective, for each candidate and target."""
-        totals = self.totals
-        if totals.use_loo:
-            cost = np.zeros_like(totals.rss)
+        sums = self.sums
+        if sums.use_loo:
+            cost = np.zeros_like(sums.rss)
         elif noise.per_row:
-            cost = cp_cost(totals.charge, 1.0)
+            cost = cp_cost(sums.charge, 1.0)
         else:
             cost = cp_cost(self.traces[:, None], noise.values)
         if self.prior is not None:
-            levels = totals.largest_variance if noise.per_row else noise.values
-            if not totals.per_target:  # One set of weights pays for the prior once.
+            levels = sums.largest_variance if noise.per_row else noise.values
+            if not sums.per_target:  # One set of weights pays for the prior once.
                 levels = levels.max(keepdims=True)
             for target, level in enumerate(levels):
                 cost[:, target] += prior_cost(self.prior, level, self.phi)
@@ -80,7 +109,7 @@ class Risk:
 
     def criterion(self, cost: Array) -> Array:
         """The objective at each single candidate; infinite where it is excluded."""
-        squares = self.totals.loo if self.totals.use_loo else self.totals.rss
+        squares = self.sums.loo if self.sums.use_loo else self.sums.rss
         return np.where(self.usable, (squares + cost).sum(axis=1), np.inf)
 
     def results(
@@ -92,12 +121,12 @@ class Risk:
     ) -> Params:
         params = [candidate.params for candidate in candidates]
         return {
-            "name": [c.name or type(c.template.final).__name__ for c in candidates],
+            "name": [c.name or c.template.final_type.__name__ for c in candidates],
             **param_columns(params),
             "params": params,
             "weight": np.atleast_2d(weights).mean(axis=0),
             "df": np.where(self.finite, self.traces, np.nan),
-            "rss": np.where(self.finite, self.totals.rss.sum(axis=1), np.nan),
+            "rss": np.where(self.finite, self.sums.rss.sum(axis=1), np.nan),
             "criterion": np.where(self.finite, criterion, fill),
             "norm": self.norms,
             "projector": self._projectors == 1,

@@ -1,50 +1,46 @@
-"""The training data, with and without its rows of weight zero."""
-
-from dataclasses import replace
+"""The regressor's training data, with and without its rows of weight zero."""
 
 import numpy as np
 
-from ..._candidates.affine import needs_all_rows, prepare
-from ..._candidates.candidate import Candidate, Template, from_grid
-from ..._candidates.data import take, take_values
-from ..._candidates.stage import Stage
-from ..._typing import Array
-from .default_path import default_grid
+from ..._candidates.candidate import Candidate
+from ..._candidates.template import Template
+from ..._engine.affine import deliver_weights, fit_step_without_y
+from ..._engine.data import take, take_values
+from ..._engine.features import Features
+from ..._typing import Array, Data
 
 
-class Training:
-    """``root`` and ``weights`` cover the rows that count, which are ``kept``.
+class TrainingRows:
+    """The rows that count, which are those of positive weight.
 
-    A candidate that is tied to all the rows gets them, and its residuals are cut
+    ``counted`` and ``weights`` cover only those rows, whose numbers are ``kept``. A
+    candidate that is tied to all the rows gets them all, and its residuals are cut
     down afterwards.
     """
 
-    def __init__(self, whole: Stage, weights: Array | None) -> None:
-        self._all_weights = weights
-        self.kept = (
-            None if weights is None or weights.all() else np.flatnonzero(weights)
-        )
-        self.weights = None if weights is None else take_values(weights, self.kept)
-        self._whole = whole
-        X, y = take(whole.X, self.kept), take_values(whole.y, self.kept)
-        self.root = replace(whole, X=X, y=y, others=(X,), n_rows=len(y))
+    fit_step = staticmethod(fit_step_without_y)
 
-    def is_tied(self, template: Template) -> bool:
-        return self.kept is not None and needs_all_rows(template)
+    def __init__(self, X: Data, y: Array, weights: Array | None, reraise: bool) -> None:
+        self.X, self._all_weights = X, weights
+        self.kept = None
+        if weights is not None and not weights.all():
+            self.kept = np.flatnonzero(weights)
+        self.weights = take_values(weights, self.kept)
+        self._all = Features(X, y, None, len(y), reraise, [X])
+        X, y = take(X, self.kept), take_values(y, self.kept)
+        self.counted = Features(X, y, None, len(y), reraise, [X])
 
-    def start(self, tied: bool) -> tuple[Stage, Array | None]:
-        """Where candidates start from, and which of their residuals to keep."""
-        return (self._whole, self.kept) if tied else (self.root, None)
+    def features(self, split: None, template: Template) -> Features:
+        """Return the rows that a template is fitted on, before any step."""
+        features = self._all if self.gets_all_rows(template) else self.counted
+        return features.changed()
 
-    def deliver(self, candidates: list[Candidate]) -> list[Candidate]:
-        for tied, weights in (False, self.weights), (True, self._all_weights):
-            prepare(
-                [c for c in candidates if self.is_tied(c.template) == tied], weights
-            )
-        return candidates
+    def gets_all_rows(self, template: Template) -> bool:
+        return self.kept is not None and template.needs_all_rows
 
-    def default_candidates(self) -> list[Candidate]:
-        candidates = from_grid(*default_grid(self.root, self.weights))
-        if self.weights is not None:
-            candidates[0].template.fit_params = [{"sample_weight": self.weights}] * 2
-        return candidates
+    def deliver_weights(self, candidates: list[Candidate]) -> None:
+        """Give each candidate the weights of the rows that it is fitted on."""
+        tied = [c for c in candidates if self.gets_all_rows(c.template)]
+        others = [c for c in candidates if not self.gets_all_rows(c.template)]
+        deliver_weights(tied, self._all_weights)
+        deliver_weights(others, self.weights)

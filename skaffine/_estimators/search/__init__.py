@@ -1,5 +1,7 @@
-"""Q-aggregation of any regressors, from their residuals on held-out folds."""
+"""Q-aggregation of any regressors, from their predictions on held-out folds."""
 
+from .base import BaseSearch
 from .estimator import QAggregatedSearchCV
+from .randomized import QAggregatedRandomizedSearchCV
 
-__all__ = ["QAggregatedSearchCV"]
+__all__ = ["BaseSearch", "QAggregatedRandomizedSearchCV", "QAggregatedSearchCV"]

@@ -1,18 +1,17 @@
 """The aggregate, dressed as the searched estimator for the sake of scorers."""
 
 import copy
-import warnings
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
+from sklearn.pipeline import Pipeline
 
 from ..._candidates.chain import fitted_links
-from ..._candidates.data import input_for
+from ..._candidates.template import scores_by_r2
+from ..._isolation import input_for
 from ..._typing import Array, Data, Estimator, Params
-from .scoring import scores_by_r2
+from ..._warn import warn
 
 
 def score_aggregate(
@@ -22,41 +21,35 @@ def score_aggregate(
 
     A scorer may then look inside it, as it could during cross-validation.
     """
-    asked = []
+    best, asked = search.best_estimator_, []
 
-    def predict(rows: Data) -> Array:
+    def predict(rows: Data, **options: Any) -> Array:
+        if options:  # Such as return_std, which a mix does not have.
+            return best.predict(rows, **options)
         asked.append(True)
         return search.predict(rows)
 
-    subject = copy.copy(search.best_estimator_)
-    own_score = partial(_own_score, search.best_estimator_, predict)
-    subject.__dict__.update(predict=predict, score=own_score)
+    def score_pipeline(rows: Data, y: ArrayLike, **params: Any) -> float:
+        if scores_by_r2(best) and not params.keys() - {"sample_weight"}:
+            return r2_score(y, predict(rows), **params)
+        *steps, final = fitted_links(best)
+        features = rows
+        for step in steps:
+            features = step.transform(input_for(step, features))
+        dressed = copy.copy(final)
+        # The mix can answer only for the rows as they are, since its steps may differ.
+        dressed.predict = lambda Z: predict(rows) if Z is features else final.predict(Z)
+        return dressed.score(features, y, **params)
+
+    subject = copy.copy(best)
+    subject.__dict__["predict"] = predict
+    if type(best) is Pipeline:
+        subject.__dict__["score"] = score_pipeline
     score = scorer(subject, X, y, **params)
-    if not asked and search.support_.tolist() != [search.best_index_]:
-        warnings.warn(
+    if not asked:
+        warn(
             "This scoring does not go through the estimator's predict, so the result "
             "is the score of best_estimator_. Use a metric of the predictions to "
-            "score the aggregate.",
-            UserWarning,
-            stacklevel=3,
+            "score the aggregate."
         )
     return score
-
-
-def _own_score(
-    best: Estimator,
-    predict: Callable[[Data], Array],
-    X: Data,
-    y: ArrayLike,
-    **params: Any,
-) -> float:
-    """The estimator's own ``score``, of the aggregate's predictions."""
-    *steps, final = fitted_links(best)
-    if scores_by_r2(final) and not params.keys() - {"sample_weight"}:
-        return r2_score(y, predict(X), **params)
-    features = X
-    for step in steps:
-        features = step.transform(input_for(step, features))
-    final = copy.copy(final)
-    final.predict = lambda _: predict(X)
-    return final.score(features, y, **params)

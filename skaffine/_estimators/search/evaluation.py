@@ -1,186 +1,205 @@
-"""Fitting and scoring families on one split, and refitting on all the rows."""
+"""The search's losses: fitting a family on one split, and scoring it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from time import perf_counter
 
 import numpy as np
-from sklearn.utils.validation import has_fit_parameter
 
-from ..._candidates.data import predicted
-from ..._candidates.failures import Failure, attempt
-from ..._candidates.families import (
-    Family,
-    declined,
-    fit_ordinarily,
-    fit_smoother,
-    fitted_final,
-    walk,
+from ..._candidates.families import Family
+from ..._engine.dataset import Dataset
+from ..._engine.failures import Failure, attempt
+from ..._engine.features import Features
+from ..._engine.fitting import (
+    FittedFamily,
+    Terms,
+    divide,
+    fit_family,
+    new_shared_fit,
+    notes_of,
+    shared_route,
+    task_for,
 )
-from ..._candidates.stage import Stage
-from ..._linalg.memory import is_small
-from ..._linalg.rows import Rows, loaded
-from ..._risk.totals import Table
-from ..._typing import Array, Data, Estimator
-from ...smoothers._base import Smoother, reads_rows
-from .folds import Folds, Split
-from .residuals import Recomputed, Residuals
-from .scoring import Scoring, Side
+from ..._engine.held_out import HeldOut, HeldPredictions
+from ..._engine.outcome import Outcome
+from ..._engine.splits import Split
+from ..._typing import Array, Estimator
+from ...sharing._base import SharedFit
+from .row_losses import classification_losses
+from .scorers import ScoredRows
+from .scoring import BARE, Members, Scoring
 
 
 @dataclass
-class Outcome:
+class SplitOutcome(Outcome):
     """What some candidates did on one split. Times are for each candidate."""
 
     split: int
-    columns: Array
+    route: str
     fit_time: float
-    failure: Failure | None = None
+    n_real_fits: float
+    n_seed_fits: float = 0
     score_time: float = 0.0
-    scores: list[dict[str, Array]] = field(default_factory=list)  # test, then train
-    table: Table | None = None
-    notes: Sequence[str] = ()
+    test_scores: dict[str, Array] = field(default_factory=dict)
+    train_scores: dict[str, Array] = field(default_factory=dict)
+    held_out: HeldOut | None = None
+    why_no_predictions: Failure | None = None
+    # For classifiers in a race: each member's loss on each test row.
+    row_losses: list[Array | None] = field(default_factory=list)
+
+    def scores_of(self, metric: str) -> Array:
+        """Return the members' test scores by one metric; NaN where they have none."""
+        scores = self.test_scores.get(metric, self.test_scores.get(BARE))
+        if scores is None:
+            return np.full(len(self.columns), np.nan)
+        return np.ma.filled(scores, np.nan)
 
 
-@dataclass
-class _Fit:
-    """Some candidates' final steps, fitted by a smoother or in the ordinary way."""
+@dataclass(frozen=True)
+class Evaluation:
+    """Fits and scores families. It is sent to the workers."""
 
-    family: Family
-    stage: Stage
-    smoother: Smoother | None
-    final: Estimator = None
+    data: Dataset
+    scoring: Scoring
+    exact: bool
+    deciding_metric: str  # The name of the one that picks the best.
+    race: bool
 
-    def predict(self, X: Data) -> Array:
-        if self.smoother is None:
-            values = predicted(self.final, X)[:, None]
-        else:
-            values = self.smoother.predict(
-                X if reads_rows(self.smoother) else loaded(X)
-            )
-        return self.stage.to_original_units(values)
+    def __call__(
+        self, family: Family, features: Features | Failure, split: Split, n_jobs: int
+    ) -> Iterator[SplitOutcome]:
+        """Yield an outcome for each fit that the family takes on one split."""
+        scored = self._scored_rows(split, family.template.is_pairwise)
+        is_degenerate = self.is_degenerate(scored)
+        if is_degenerate and not family.why_ordinary:
+            family = Family(family.members, "the target of a split is constant")
+        step_time = 0.0
+        if not isinstance(features, Failure):
+            step_time = features.seconds / len(family.members)
 
-    def estimator(self, position: int) -> Estimator:
-        candidate, final = self.family[position], self.final
-        if self.smoother is not None:
-            final = fitted_final(candidate, self.stage, self.smoother, position)
-        return candidate.assembled(self.stage.steps, final)
-
-
-def evaluate(
-    folds: Folds,
-    number: int,
-    split: Split,
-    families: Sequence[Family],
-    scoring: Scoring,
-) -> Iterator[Outcome]:
-    """Fit families that start from the same data, and score them."""
-    first = families[0][0].template
-    sides = folds.sides(split, first)
-    for family, stage in walk(folds.stage(split, first), families):
         start = perf_counter()
-        for members, fit in _fit_finals(family, stage):
-            seconds = perf_counter() - start
-            steps = 0.0 if isinstance(stage, Failure) else stage.seconds / len(family)
-            columns = np.array([candidate.index for candidate in members])
-            outcome = Outcome(number, columns, steps + seconds / len(members))
-            if isinstance(fit, Failure):
-                outcome.failure = fit
-            else:
-                _score(outcome, fit, sides, scoring)
+        for fitted in fit_family(family, features, self._terms(family, n_jobs)):
+            count = len(fitted.members)
+            outcome = SplitOutcome(
+                fitted.columns,
+                fitted.failure,
+                fitted.notes,
+                split.number,
+                fitted.route,
+                fit_time=step_time + fitted.seconds / count,
+                n_real_fits=fitted.n_real_fits,
+            )
+            if fitted.fit is not None:
+                self._score(outcome, fitted, scored, is_degenerate, start)
+                outcome.n_real_fits = fitted.n_real_fits
+                outcome.n_seed_fits = fitted.fit.n_seed_fits
             yield outcome
             start = perf_counter()
 
+    def on_all_splits(
+        self, family: Family, splits: list[Split], features: Features
+    ) -> list[SplitOutcome] | Failure:
+        """Return every split's outcome from one fit, or none if it takes one each.
 
-def refit(
-    folds: Folds, families: Sequence[Family], reraise: bool
-) -> Iterator[tuple[int, Estimator | Failure, Sequence[str]]]:
-    """Yield each candidate's index, its fit to all the rows, and any notes."""
-    root = replace(folds.stage(None, families[0][0].template), reraise=reraise)
-    for family, stage in walk(root, families):
-        for members, fit in _fit_finals(family, stage, to_keep=True):
-            for position, candidate in enumerate(members):
-                if isinstance(fit, Failure):
-                    yield candidate.index, fit, ()
-                else:
-                    whole = attempt(fit.estimator, position, reraise=reraise)
-                    yield (
-                        candidate.index,
-                        whole,
-                        fit.smoother.notes if fit.smoother else (),
-                    )
+        ``features`` has all the rows.
+        """
+        start, template = perf_counter(), family.template
+        terms = self._terms(family, 1)
+        if divide(family, features, terms)[1]:
+            return []
+        fit, task = new_shared_fit(family), task_for(family, features, terms)
+        predictions = attempt(fit.predict_splits, task, splits, reraise=False)
+        if isinstance(predictions, Failure):
+            return predictions
+        if predictions is None:
+            return []
 
+        count, outcomes = len(family.members), []
+        seconds = (perf_counter() - start) / (count * len(splits))
+        for split, values in zip(splits, predictions):
+            start, rows = (
+                perf_counter(),
+                self._scored_rows(split, template.is_pairwise)[0],
+            )
+            share = fit.n_real_fits / len(splits)
+            route, notes = shared_route(fit), notes_of(fit)
+            outcome = SplitOutcome(
+                family.columns, None, notes, split.number, route, seconds, share
+            )
+            outcome.held_out = HeldPredictions(values, rows.Y)
+            estimator = partial(self._fit_member, family, split)
+            members = Members(template, count, estimator, notes)
+            outcome.test_scores = self.scoring.score(members, rows, outcome.held_out)
+            outcome.score_time = (perf_counter() - start) / count
+            outcomes.append(outcome)
+        return outcomes
 
-def fast_members(family: Family, stage: Stage, to_keep: bool = False) -> Family:
-    """The candidates for which the family's smoother is right, and worth using."""
-    template = family[0].template
-    smoother, params = template.smoother, template.fit_params[-1]
-    if smoother is None or params.keys() - {"sample_weight"}:
-        return []
-    if params and not has_fit_parameter(template.final, "sample_weight"):
-        return []
-    if to_keep and smoother.fitted_attributes is Smoother.fitted_attributes:
-        return []
-    reasons = attempt(declined, family, stage, reraise=False)
-    if isinstance(reasons, Failure):
-        return []
-    # A refit takes the smoother's route whenever the folds might have.
-    if not to_keep and not smoother.saves_time(stage.X, len(family)):
-        return []
-    return [candidate for candidate in family if candidate.index not in reasons]
+    def may_take_all_splits(self, family: Family) -> bool:
+        """Return whether :meth:`on_all_splits` can stand in for a fit on each."""
+        template, kind = family.template, family.template.shared_fit
+        if family.why_ordinary or kind is None or template.step_keys:
+            return False
+        if kind.predict_splits is SharedFit.predict_splits:
+            return False
+        return not (self.data.predicts_train or self._terms(family, 1).needs_estimators)
 
+    def _fit_member(self, family: Family, split: Split, position: int) -> Estimator:
+        alone = Family([family.members[position]], "its scorer needs it")
+        features = self.data.features(split, family.template).changed(reraise=True)
+        [fitted] = fit_family(alone, features, self._terms(alone, 1))
+        return fitted.estimator(0)
 
-def _fit_finals(
-    family: Family, stage: Stage | Failure, to_keep: bool = False
-) -> Iterator[tuple[Family, _Fit | Failure]]:
-    """By one smoother where possible. If that fails, each fit shows its own error."""
-    if isinstance(stage, Failure):
-        yield family, stage
-        return
-    done: set[int] = set()
-    if fast := fast_members(family, stage, to_keep):
-        smoother = attempt(fit_smoother, fast, stage, "predictions", reraise=False)
-        if not isinstance(smoother, Failure):
-            smoother.release()
-            done = {candidate.index for candidate in fast}
-            yield fast, _Fit(fast, stage, smoother)
-    for candidate in (c for c in family if c.index not in done):
-        final = attempt(fit_ordinarily, candidate, stage, reraise=stage.reraise)
-        fit = (
-            final
-            if isinstance(final, Failure)
-            else _Fit([candidate], stage, None, final)
-        )
-        yield [candidate], fit
+    def _terms(self, family: Family, n_jobs: int) -> Terms:
+        needs_estimators = self.data.Y is None
+        needs_estimators |= self.scoring.needs_estimators(family.template)
+        return Terms(self.exact, needs_estimators=needs_estimators, n_jobs=n_jobs)
 
+    def _scored_rows(self, split: Split, is_pairwise: bool) -> list[ScoredRows]:
+        """The test rows and, if they are to be scored, the training rows."""
+        columns = split.train if is_pairwise else None
+        scored = [ScoredRows(self.data, split.test, columns)]
+        if self.data.predicts_train:
+            scored.append(ScoredRows(self.data, split.train, columns))
+        return scored
 
-def _score(outcome: Outcome, fit: _Fit, sides: list[Side], scoring: Scoring) -> None:
-    start, template = perf_counter(), fit.family[0].template
-    estimator = cache(fit.estimator)
-    for X, side in zip(fit.stage.others, sides):
-        read = attempt(_residuals, fit, X, side.Y, reraise=fit.stage.reraise)
-        usable = None if isinstance(read, Failure) else read
-        scores = scoring.of_family(template, side, usable, len(fit.family), estimator)
-        if not outcome.scores:
-            outcome.score_time = (perf_counter() - start) / len(fit.family)
-            outcome.table = usable.table(outcome.columns) if usable else None
-        outcome.scores.append(scores)
-    outcome.notes = fit.smoother.notes if fit.smoother else ()
+    def is_degenerate(self, scored: list[ScoredRows]) -> bool:
+        """Return whether some of the rows can be scored only after a real fit."""
+        return self.data.Y is not None and any(map(self.scoring.is_degenerate, scored))
 
+    def _score(
+        self,
+        outcome: SplitOutcome,
+        fitted: FittedFamily,
+        scored: list[ScoredRows],
+        is_degenerate: bool,
+        start: float,
+    ) -> None:
+        """Fill in the scores, and keep the predictions for the test rows."""
+        count, template = len(fitted.members), fitted.members[0].template
+        estimator = lru_cache(maxsize=1)(fitted.estimator)
+        members = Members(template, count, estimator, outcome.notes)
+        known: list[HeldOut | None] = [None, None]
+        for side, held_out in enumerate(fitted.held_out):
+            if isinstance(held_out, HeldOut) and not is_degenerate:
+                known[side] = held_out
 
-def _residuals(fit: _Fit, X: Data, Y: Array) -> Residuals | Failure:
-    """A reader of residuals. A large table is recomputed in blocks, not held."""
-    if isinstance(X, Failure):
-        return X
-    width, smoother = len(fit.family) * Y.shape[1], fit.smoother
-    plain = all(hasattr(step, "transform") for step in fit.stage.steps)
-    if smoother and reads_rows(smoother) and plain:
-        large = not is_small(fit.stage.n_rows * width)
-        if large and fit.stage.is_cheaper_to_keep_than(width):
-            return Recomputed(smoother, Rows.of(X), Y)
-        return Residuals(smoother.residuals(X, Y), partial(fit.predict, X))
-    predictions = fit.predict(X)
-    if predictions.shape != (len(Y), len(fit.family), Y.shape[1]):
-        raise ValueError("The predictions do not have the shape of y.")
-    return Residuals(Y[:, None] - predictions, lambda: predictions)
+        outcome.test_scores = self.scoring.score(members, scored[0], known[0])
+        outcome.score_time = (perf_counter() - start - fitted.seconds) / count
+        if self.data.predicts_train:
+            outcome.train_scores = self.scoring.score(members, scored[1], known[1])
+
+        if fitted.held_out:
+            on_test = fitted.held_out[0]
+            if isinstance(on_test, Failure):
+                outcome.why_no_predictions = on_test
+            else:
+                on_test.release()
+                outcome.held_out = on_test
+        elif self.race:
+            metric = self.scoring.metrics[self.deciding_metric]
+            scores = outcome.scores_of(self.deciding_metric)
+            outcome.row_losses = [
+                classification_losses(metric, estimator(j), scored[0], scores[j])
+                for j in range(count)
+            ]

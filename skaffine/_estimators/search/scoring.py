@@ -1,236 +1,132 @@
-"""The ``scoring`` argument, and the scores of a family on one side of a split."""
+"""Scoring the members of a family on the test or training rows of one split."""
 
-import warnings
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from numbers import Real
 from traceback import format_exc
-from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.dummy import DummyRegressor
 from sklearn.exceptions import UndefinedMetricWarning
-from sklearn.metrics import check_scoring, make_scorer, r2_score
 
-from ..._candidates.candidate import Template
-from ..._candidates.data import input_for, take, take_params, take_values
-from ..._linalg.rows import loaded
-from ..._typing import Array, Data, Estimator, Params
-from ..._validation import require
-from . import metrics
-from .residuals import Residuals
+from ..._candidates.template import Template
+from ..._engine.failures import Failure, Note, attempt
+from ..._engine.held_out import HeldOut
+from ..._isolation import input_for, own_copy, own_params
+from ..._typing import Array, Estimator
+from .scorers import SINGLE, Metric, ScoredRows, as_number
 
-SINGLE = "score"
 # What a callable that returns a number is filed under, until it is known whether
 # others return dicts.
 BARE = ""
-MADE_SCORER = type(make_scorer(r2_score))
+_ONE_ROW = Note(
+    "R^2 score is not well-defined with less than two samples.", UndefinedMetricWarning
+)
 
 
-def scorers_for(estimator: Estimator, scoring: Any) -> dict[str, Any]:
-    """Each metric's scorer, by the name that it has in ``cv_results_``."""
-    if not is_multimetric(scoring):
-        return {SINGLE: check_scoring(estimator, scoring)}
-    allowed = "a name, a callable, None, or a non-empty list or dict of distinct names"
-    names = list(scoring)
-    ok = (
-        names
-        and all(isinstance(n, str) for n in names)
-        and len(set(names)) == len(names)
-    )
-    require("scoring", scoring, ok, allowed)
-    return {
-        name: check_scoring(estimator, spec) for name, spec in specs(scoring).items()
-    }
+@dataclass
+class Members:
+    """The members of a family after one fit, as the scorers may ask for them."""
 
-
-def is_multimetric(scoring: Any) -> bool:
-    return isinstance(scoring, list | tuple | set | dict)
-
-
-def specs(scoring: Any) -> dict[str, Any]:
-    if not is_multimetric(scoring):
-        return {SINGLE: scoring}
-    return scoring if isinstance(scoring, dict) else {name: name for name in scoring}
-
-
-def scores_by_r2(final: Estimator) -> bool:
-    method = getattr(getattr(final, "score", None), "__func__", None)
-    return method in (RegressorMixin.score, DummyRegressor.score)
-
-
-@dataclass(frozen=True)
-class Metric:
-    spec: Any
-    scorer: Any
-    params: Params
-
-    def shortcut(self, template: Template) -> str | None:
-        """The name under which a whole family can be scored at once, if any."""
-        if self.params.keys() - {"sample_weight"}:
-            return None
-        if self.spec is None:
-            return "r2" if scores_by_r2(template.final) else None
-        return (
-            self.spec
-            if isinstance(self.spec, str) and self.spec in metrics.NAMES
-            else None
-        )
-
-    def needs_estimator(self, template: Template) -> bool:
-        return type(self.scorer) is not MADE_SCORER and not self.shortcut(template)
-
-
-@dataclass(frozen=True)
-class Side:
-    """The training or the held-out rows of one split, as the user gave them."""
-
-    all_X: Data
-    all_y: Any
-    all_Y: Array
-    rows: Array
-    columns: Array | None
-
-    @cached_property
-    def X(self) -> Data:
-        return loaded(take(self.all_X, self.rows, self.columns))
-
-    @cached_property
-    def y(self) -> Any:
-        return take_values(self.all_y, self.rows)
-
-    @cached_property
-    def Y(self) -> Array:
-        return self.all_Y[self.rows]
-
-    def select(self, params: Params) -> Params:
-        return take_params(params, self.rows, len(self.all_Y))
+    template: Template
+    count: int
+    estimator: Callable[[int], Estimator]  # Takes a position, and builds that member.
+    notes: list[Note]
 
 
 @dataclass(frozen=True)
 class Scoring:
+    """The metrics by name, and what a failure scores."""
+
     metrics: dict[str, Metric]
     error_score: float | str
 
-    def of_family(
-        self,
-        template: Template,
-        side: Side,
-        read: Residuals | None,
-        n_candidates: int,
-        estimator: Callable[[int], Estimator],
-    ) -> dict[str, Array]:
-        """Scores by metric, masked where scoring failed.
+    def needs_estimators(self, template: Template) -> bool:
+        return any(metric.needs_estimator(template) for metric in self.metrics.values())
 
-        ``read`` gives residuals, and is None if prediction failed. ``estimator`` gives
-        one candidate, fitted, for the scorers that need more than its predictions.
+    def is_degenerate(self, rows: ScoredRows) -> bool:
+        return any(metric.is_degenerate(rows) for metric in self.metrics.values())
+
+    def score(
+        self, members: Members, rows: ScoredRows, held_out: HeldOut | None
+    ) -> dict[str, Array]:
+        """Return the members' scores by metric, masked where scoring failed.
+
+        Known predictions are scored where that equals what the scorer would do. For
+        the rest, and wherever that gives no number, the scorer gets the estimator.
         """
         scores: dict[str, Array] = {}
+        pending: dict[int, list[str]] = {}
         for name, metric in self.metrics.items():
-            params = side.select(metric.params)
-            left: Any = range(n_candidates)
-            if read and (
-                found := _at_once(metric, template, side, read, n_candidates, params)
-            ):
-                scores[name], left = found
-            for j in left:
-                each = read and _from_predictions(name, metric, read, j, side.y, params)
-                if not each:
-                    each = self._one(name, metric, estimator(j), side.X, side.y, params)
-                for key, value in each.items():
+            left = np.arange(members.count)
+            if held_out is not None:
+                known, left = _from_predictions(metric, members, rows, held_out)
+                if len(left) < members.count:
+                    scores[_key(name, metric)] = known
+            for position in left.tolist():
+                pending.setdefault(position, []).append(name)
+
+        for position, names in pending.items():
+            estimator = members.estimator(position)
+            for name in names:
+                for key, value in self._ask(name, estimator, rows, members).items():
                     if key not in scores:
-                        scores[key] = np.ma.masked_all(n_candidates)
-                    scores[key][j] = value
+                        scores[key] = np.ma.masked_all(members.count)
+                    scores[key][position] = value
         return scores
 
-    def _one(
-        self,
-        name: str,
-        metric: Metric,
-        subject: Estimator,
-        X: Data,
-        y: Any,
-        params: Params,
-    ) -> Params:
+    def _ask(
+        self, name: str, estimator: Estimator, rows: ScoredRows, members: Members
+    ) -> dict[str, float]:
+        """Call one scorer. It gets its own copy of whatever it might change."""
+        metric = self.metrics[name]
+        is_users = callable(metric.spec) and not metric.reads_only_predictions
+        X = own_copy(rows.X) if is_users else input_for(estimator, rows.X)
+        if is_users and (members.template.step_keys or members.count > 1):
+            estimator = _unshared(estimator)
+        y = () if rows.y is None else (own_copy(rows.y),)
+        params = own_params(rows.select(metric.params))
         try:
-            result = metric.scorer(subject, input_for(subject, X), y, **params)
+            result = metric.scorer(estimator, X, *y, **params)
         except Exception:
             if self.error_score == "raise":
                 raise
-            warnings.warn(
+            message = (
                 "Scoring failed. The score on this train-test partition for these "
                 f"parameters will be set to {self.error_score}. Details: \n"
-                f"{format_exc()}",
-                UserWarning,
-                stacklevel=2,
+                f"{format_exc()}"
             )
+            members.notes.append(Note(message, UserWarning))
             return {}
-        return _filed(name, metric, result)
-
-
-def _at_once(
-    metric: Metric,
-    template: Template,
-    side: Side,
-    read: Residuals,
-    n_candidates: int,
-    params: Params,
-) -> tuple[Array, Array] | None:
-    """A family's scores, and the candidates that the scorer itself must look at."""
-    name, weights = metric.shortcut(template), params.get("sample_weight")
-    if weights is not None:
-        weights = np.asarray(weights, dtype=np.float64)
-    if name is None or not (weights is None or (weights.ndim == 1 and weights.any())):
-        return None
-    width = n_candidates * side.Y.shape[1]
-    values = metrics.family_scores(name, read, width, side.Y, weights)
-    if name == "r2" and len(side.Y) < 2:
-        message = "R^2 score is not well-defined with less than two samples."
-        warnings.warn(message, UndefinedMetricWarning, stacklevel=2)
-        return values, np.arange(0)
-    doubtful = ~np.isfinite(values)
-    if doubtful.any():
-        values = np.ma.MaskedArray(values, doubtful)
-    return values, np.flatnonzero(doubtful)
+        if _key(name, metric) == BARE and isinstance(result, dict):
+            return {key: as_number(value) for key, value in result.items()}
+        return {_key(name, metric): as_number(result)}
 
 
 def _from_predictions(
-    name: str, metric: Metric, read: Residuals, position: int, y: Any, params: Params
-) -> Params | None:
-    """A score that needs only predictions; None if the real estimator must be asked."""
-    shape = np.shape(y)
-    if type(metric.scorer) is not MADE_SCORER or shape[1:] == (1,):
-        return None
-    try:
-        values = read.predictions[:, position].reshape(shape).copy()
-        return _filed(
-            name, metric, metric.scorer(_Predicted(values), None, y, **params)
-        )
-    except Exception:  # The real estimator will show the error, if there is one.
-        return None
+    metric: Metric, members: Members, rows: ScoredRows, held_out: HeldOut
+) -> tuple[Array, Array]:
+    """A family's scores, and the positions that the scorer itself must look at."""
+    formula = metric.formula(members.template)
+    # A metric of the user's own is shown exactly what the estimator returns, unless
+    # that is sure to be a plain array of the shape of y.
+    is_plain = members.count > 1 and np.shape(rows.y)[1:] != (1,)
+    if formula is None and not (metric.reads_only_predictions and is_plain):
+        return np.empty(0), np.arange(members.count)
+    scores = metric.of_held_out(held_out, members.count, rows, formula)
+    if formula == "r2" and len(rows.Y) < 2:
+        members.notes.append(_ONE_ROW)
+        return scores, np.arange(0)
+    doubtful = ~np.isfinite(scores)
+    if doubtful.any():
+        scores = np.ma.MaskedArray(scores, doubtful)
+    return scores, np.flatnonzero(doubtful)
 
 
-def _filed(name: str, metric: Metric, result: Any) -> Params:
-    may_be_dict = name == SINGLE and callable(metric.spec)
-    if may_be_dict and isinstance(result, dict):
-        return {key: _number(value) for key, value in result.items()}
-    return {BARE if may_be_dict else name: _number(result)}
+def _key(name: str, metric: Metric) -> str:
+    return BARE if name == SINGLE and callable(metric.spec) else name
 
 
-def _number(score: Any) -> float:
-    score = score.item() if getattr(score, "size", None) == 1 else score
-    if not isinstance(score, Real):
-        raise ValueError(f"scoring must return a number, got {score!r} instead.")
-    return float(score)
-
-
-class _Predicted(RegressorMixin, BaseEstimator):
-    """Hands predictions that are already known to a scorer."""
-
-    def __init__(self, values: Array) -> None:
-        self.values = values
-
-    def predict(self, X: Data) -> Array:
-        return self.values
+def _unshared(estimator: Estimator) -> Estimator:
+    """A copy that has no fitted part in common with other candidates, if it can be."""
+    twin = attempt(copy.deepcopy, estimator, reraise=False)
+    return estimator if isinstance(twin, Failure) else twin

@@ -1,6 +1,5 @@
 """Models that were fitted before, and whether they have seen these very rows."""
 
-import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -10,14 +9,13 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor
 
+from .._candidates.chain import fit_transform, fitted_links
+from .._isolation import input_for, predicted
 from .._typing import Array, Data, Estimator
 from ..sharing._registry import why_declined
-from ..smoothers._base import InSample, Need, Smoother
-from ..smoothers._registry import smoother_for
-from .chain import fitted_links
-from .data import input_for, predicted
-from .evidence import evidence_of_fit
-from .stage import fit_transform
+from ._base import InSample, Need, Smoother
+from ._evidence import evidence_of_fit
+from ._registry import smoother_for
 
 SEEN = (
     "A frozen {} seems to have been fitted on these very rows ({}). It is scored as "
@@ -55,6 +53,9 @@ class FrozenSmoother(Smoother):
 
     def predict(self, X: Data) -> Array:
         return predicted(self._model, X)[:, None]
+
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
+        return self._model
 
     def leverages(self) -> Array:
         known = self._known
@@ -152,10 +153,8 @@ def _recognise(
 
 def _reads_y(steps: list[Estimator], X: Data) -> bool:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            for step in steps:
-                X = fit_transform(clone(step, safe=False), input_for(step, X), None, {})
+        for step in steps:
+            X = fit_transform(clone(step, safe=False), input_for(step, X), None, {})
     except (TypeError, ValueError):
         return True
     return False

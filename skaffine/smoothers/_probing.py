@@ -1,16 +1,16 @@
 """A and b of a regressor that has no smoother, found from its own fits."""
 
-import warnings
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .._isolation import input_for, params_for, predicted
 from .._typing import Array, Data, Estimator, Params
 from ..exceptions import NotAffineError
-from ..smoothers._base import Need, Smoother
-from .data import fresh, input_for, predicted
+from ._base import Need, Smoother
 
 MAX_ROWS = 5000
 MAX_SECONDS = 60.0
@@ -25,17 +25,15 @@ class ProbedSmoother(Smoother):
     proof.
     """
 
-    def __init__(self, estimator: Estimator, flat: bool, need: Need) -> None:
+    def __init__(self, unfitted: Callable[[], Estimator], need: Need) -> None:
         super().__init__([{}], need)
-        self._estimator, self._flat = estimator, flat
+        self._unfitted = unfitted
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
-        self._model = self._fitted(Y[:, 0] if self._flat else Y)
+        self._model = self._fitted(Y[:, 0] if self._flat_target else Y)
         self._values = self._values_of(self._model)
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                self._probe(Y)
+            self._probe(Y)
         except (NotAffineError, MemoryError):
             raise
         except Exception as error:
@@ -91,18 +89,21 @@ class ProbedSmoother(Smoother):
     def _fitted(self, y: Array) -> Estimator:
         X, weights = self._training
         params: Params = {} if weights is None else {"sample_weight": weights}
-        model = fresh(self._estimator)
-        model.fit(input_for(model, X), y.copy(), **params)
+        model = self._unfitted()
+        model.fit(input_for(model, X), y.copy(), **params_for(model, params))
         return model
 
     def _values_of(self, model: Estimator) -> Array:
         return predicted(model, self._training[0])
 
     def _respond(self, Y: Array) -> Array:
-        return self._values_of(self._fitted(Y[:, 0] if self._flat else Y))
+        return self._values_of(self._fitted(Y[:, 0] if self._flat_target else Y))
 
     def predict(self, X: Data) -> Array:
         return predicted(self._model, X)[:, None]
+
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
+        return self._model
 
     def leverages(self) -> Array:
         return self._A.diagonal()[:, None].copy()

@@ -1,23 +1,23 @@
 """Selecting rows of whatever a user passes as X, without changing it."""
 
-import copy
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import clone
-from sklearn.frozen import FrozenEstimator
+from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, StandardScaler
 from sklearn.utils import _safe_indexing
 
-from .._isolation import input_for as input_for
-from .._isolation import is_stock as is_stock
-from .._isolation import predicted as predicted
 from .._linalg.memory import is_small
 from .._linalg.rows import Rows, count_rows, is_dask, is_matrix
-from .._typing import Array, Data, Estimator, Params
+from .._typing import Array, Data, Params
+from .observed import cuts_by_rows
+
+# Steps that can be fitted to a large X, and applied to it, a block of rows at a time.
+BLOCKWISE_SCALERS = (StandardScaler, MinMaxScaler, MaxAbsScaler)
 
 
 def indexable(X: Data) -> Data:
+    """Return X in a form whose rows can be selected."""
     if sparse.issparse(X):
         return X if X.format in ("csr", "csc") else X.tocsr()
     if hasattr(X, "__getitem__") or hasattr(X, "iloc") or X is None:
@@ -26,14 +26,14 @@ def indexable(X: Data) -> Data:
 
 
 def is_large(X: Data) -> bool:
-    """Whether X is a matrix that should be read in blocks, and not copied."""
+    """Return whether X is a matrix that should be read in blocks, and not copied."""
     if isinstance(X, Rows):
         return not X.is_sparse and not is_small(X.shape[0] * X.shape[1])
     return is_dask(X) or (is_matrix(X) and not is_small(X.size))
 
 
 def take(X: Data, rows: Array | None, columns: Array | None = None) -> Data:
-    """Some rows, or all for None. A numeric matrix gives a lazy view."""
+    """Return some rows, or all for None. A numeric matrix gives a lazy view."""
     if columns is not None:
         return _square(X, rows, columns)
     if isinstance(X, Rows) or (is_matrix(X) and X.size):
@@ -44,19 +44,21 @@ def take(X: Data, rows: Array | None, columns: Array | None = None) -> Data:
 
 
 def take_values(values: Any, rows: Array | None) -> Any:
-    if rows is None:
+    """Return some rows in the container that they came in, or all for None."""
+    if rows is None or values is None:
         return values
-    return (
-        values[rows] if isinstance(values, np.ndarray) else _safe_indexing(values, rows)
-    )
+    if isinstance(values, np.ndarray):
+        return values[rows]
+    return _safe_indexing(values, rows)
 
 
 def take_params(params: Params, rows: Array | None, n_rows: int) -> Params:
     """Select rows of those parameters that have one value for each row."""
-    return {
-        name: take_values(indexable(v), rows) if count_rows(v) == n_rows else v
-        for name, v in params.items()
-    }
+    taken = dict(params)
+    for name, value in params.items():
+        if count_rows(value) == n_rows and cuts_by_rows(name):
+            taken[name] = take_values(indexable(value), rows)
+    return taken
 
 
 def _square(X: Data, rows: Any, columns: Array) -> Data:
@@ -67,14 +69,3 @@ def _square(X: Data, rows: Any, columns: Array) -> Data:
             f"sparse matrix; got shape {shape}."
         )
     return (X if sparse.issparse(X) else np.asarray(X))[np.ix_(rows, columns)]
-
-
-def fresh(estimator: Estimator) -> Estimator:
-    """An unfitted copy of a template, or of a part of one.
-
-    Other people's estimators may not survive a clone after ``set_params``, which
-    GridSearchCV never asks of them. Templates hold those unfitted, to be copied.
-    """
-    if isinstance(estimator, FrozenEstimator) or is_stock(estimator):
-        return clone(estimator)
-    return copy.deepcopy(estimator)

@@ -6,7 +6,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.kernel_ridge import KernelRidge
 
 from .._typing import Array, Data, Estimator
-from ..smoothers._registry import smoother_for
+from ._registry import smoother_for
 
 
 def evidence_of_fit(final: Estimator, X: Data, Y: Array, values: Array) -> str | None:

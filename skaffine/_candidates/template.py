@@ -1,0 +1,163 @@
+"""What the engine knows of an estimator, without holding a copy of it."""
+
+import inspect
+
+from sklearn.base import RegressorMixin, clone
+from sklearn.dummy import DummyRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import Tags, get_tags
+
+from .._isolation import is_scalar, is_stock
+from .._typing import Estimator, Key, Params
+from ..sharing._protocols import TiedToRows
+from ..sharing._registry import shared_fit_for, unhonoured
+from .chain import Link, fitted_links, has_callbacks, links, route
+from .fingerprint import fingerprint
+
+
+class Template:
+    """An estimator with some arguments set. It stands for one or more candidates.
+
+    ``estimator`` is only ever read or cloned. Each fit gets a new clone, as it does
+    in GridSearchCV, so a template stays small however large the arguments are.
+
+    ``numbers`` gives a small number to each distinct fingerprint. Templates that
+    are to be compared must be made with the same dict.
+    """
+
+    def __init__(
+        self, estimator: Estimator, params: Params, numbers: dict[Key, int]
+    ) -> None:
+        self.estimator, self.params = estimator, params
+        self.is_opened = True
+        whole = self.build(params) if params else estimator
+        *steps, final = links(whole)
+        tags = final_tags = tags_of(whole)
+        if final.estimator is not whole:
+            final_tags = tags_of(final.estimator)
+
+        self.step_types = [type(step.estimator) for step in steps]
+        self.step_keys: list[Key] = [_number(_step_key(s), numbers) for s in steps]
+        self.has_stock_steps = is_stock([step.estimator for step in steps])
+        self.fit_params: list[Params] = [{} for _ in range(len(steps) + 1)]
+
+        self.final_type, self.final_path = type(final.estimator), final.path
+        self.estimator_type = final_tags and final_tags.estimator_type
+        # Some regressors have predict only once they are fitted.
+        owners = final.estimator, self.final_type
+        self.predicts = any(hasattr(o, "fit") and hasattr(o, "predict") for o in owners)
+        self.scores_by_r2 = scores_by_r2(whole)
+        self.is_pairwise = bool(tags and tags.input_tags.pairwise)
+        self._plan_sharing(final.estimator, numbers)
+        # Whether it is tied to the rows as given, even those of weight zero.
+        self.needs_all_rows = (
+            self.is_pairwise
+            or bool(final_tags and final_tags.input_tags.pairwise)
+            or issubclass(self.final_type, FrozenEstimator)
+            or self.has_ability(TiedToRows)
+        )
+
+    def _plan_sharing(self, final: Estimator, numbers: dict[Key, int]) -> None:
+        """Find the shared fit, what a family must agree on, and what may differ."""
+        self.shared_fit = shared_fit_for(self.final_type)
+        self.own_arguments: Params = {}
+        self.why_ordinary: str | None = None
+        self._small_setting: Params | None = None
+        if self.shared_fit is None:
+            self.why_ordinary = f"{self.final_type.__name__} has no shared fit"
+            return
+        setting = final.get_params(deep=False)
+        shared = self.shared_fit.shared_arguments(setting)
+        self.family_key = _number((self.final_type, fingerprint(shared)), numbers)
+        for name, value in setting.items():
+            if name in self.shared_fit.path or name not in shared:
+                self.own_arguments[name] = value
+        common = self._without_own(setting)
+        if all(map(is_scalar, common.values())):
+            self._small_setting = common
+        self.why_ordinary = unhonoured(self.shared_fit, self.final_type, common)
+        if has_callbacks(final):
+            self.why_ordinary = "it has callbacks"
+
+    def has_ability(self, protocol: type) -> bool:
+        """Return whether the shared fit, if there is one, inherits ``protocol``."""
+        return self.shared_fit is not None and issubclass(self.shared_fit, protocol)
+
+    def build(self, params: Params) -> Estimator:
+        """Return a new clone of the whole estimator, with ``params`` set."""
+        whole = clone(self.estimator)
+        return whole.set_params(**clone(params, safe=False)) if params else whole
+
+    def open(self, whole: Estimator) -> list[Link]:
+        """Return the steps and the final estimator of a clone, to be fitted apart."""
+        return links(whole) if self.is_opened else [Link("", whole)]
+
+    def links(self) -> list[Link]:
+        """Return new clones of the steps and of the final estimator."""
+        return self.open(self.build(self.params))
+
+    def common_setting(self) -> Params:
+        """Return the final estimator's arguments that its whole family has too."""
+        if self._small_setting is not None:
+            return self._small_setting
+        return self._without_own(self.links()[-1].estimator.get_params(deep=False))
+
+    def _without_own(self, setting: Params) -> Params:
+        return {k: v for k, v in setting.items() if k not in self.own_arguments}
+
+    def receive(self, params: Params) -> None:
+        """Divide the keyword arguments of ``fit`` among the links."""
+        if not params:
+            return
+        try:
+            shares = route(self.build(self.params), params)
+        except (TypeError, ValueError):
+            shares = None  # Its own fit will say what is wrong, as a failed fit.
+        if shares is None:
+            self.is_opened, self.shared_fit = False, None
+            self.step_types, self.step_keys, self.fit_params = [], [], [params]
+            self.why_ordinary = "only the whole estimator can route its fit parameters"
+            return
+        self.fit_params = shares
+        for name in shares[-1]:
+            if self.shared_fit and not self._honours_fit_parameter(name):
+                self.why_ordinary = f"it has the fit parameter {name}"
+
+    def _honours_fit_parameter(self, name: str) -> bool:
+        assert self.shared_fit is not None
+        accepted = inspect.signature(self.final_type.fit).parameters
+        return name in self.shared_fit.fit_parameters and name in accepted
+
+    def key_of_link(self, depth: int) -> Key:
+        """Return a key that is equal, after equal keys, for steps fitted alike."""
+        return self.step_keys[depth], self.key_of_params(depth)
+
+    def key_of_params(self, depth: int = -1) -> Key:
+        """Return a key for one link's fit parameters."""
+        return tuple((k, id(value)) for k, value in self.fit_params[depth].items())
+
+
+def tags_of(estimator: Estimator) -> Tags | None:
+    """Return an estimator's tags, or None if it has none or is not sound."""
+    try:
+        return get_tags(estimator) if hasattr(estimator, "__sklearn_tags__") else None
+    except (AttributeError, TypeError, ValueError, IndexError):
+        return None
+
+
+def scores_by_r2(estimator: Estimator) -> bool:
+    """Return whether ``estimator.score`` is known to be the R² of ``predict``."""
+    score = getattr(fitted_links(estimator)[-1], "score", None)
+    function = getattr(score, "__func__", None)
+    return function in (RegressorMixin.score, DummyRegressor.score)
+
+
+def _number(key: Key, numbers: dict[Key, int]) -> int:
+    return numbers.setdefault(key, len(numbers))
+
+
+def _step_key(step: Link) -> Key:
+    if not step.transforms_target:
+        return fingerprint(step.estimator)
+    own = step.estimator.get_params(deep=False)
+    return fingerprint({name: v for name, v in own.items() if name != "regressor"})

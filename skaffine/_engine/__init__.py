@@ -1,0 +1,1 @@
+"""Fitting families of candidates: the data, the steps, the schedule, the failures."""

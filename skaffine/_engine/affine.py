@@ -1,0 +1,251 @@
+"""Fitting candidates as affine maps of y, and refusing those that are not."""
+
+import inspect
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.linear_model import RidgeCV
+from sklearn.utils.metadata_routing import get_routing_for_object
+
+from .._candidates.candidate import Candidate, one_for_each_template
+from .._candidates.chain import routing_enabled
+from .._candidates.families import Family
+from .._isolation import is_stock
+from .._linalg.rows import loaded
+from .._typing import Array, Data, Estimator
+from ..exceptions import NotAffineError
+from ..sharing._base import Declined
+from ..smoothers._affine_maps import AffineMaps
+from ..smoothers._base import Need, Smoother
+from ..smoothers._frozen import FrozenSmoother
+from ..smoothers._gaussian_process import SELF_TUNING
+from ..smoothers._probing import ProbedSmoother
+from .failures import Failure, attempt
+from .features import Features
+from .fitting import (
+    FittedFamily,
+    Terms,
+    divide,
+    new_shared_fit,
+    notes_of,
+    shared_route,
+    task_for,
+)
+from .steps import fit_step
+
+# A smoother is used wherever it is right, since the other way is to probe.
+_TERMS = Terms(is_refit=True)
+_WAY_OUT = (
+    "QAggregatedSearchCV takes any regressor. Or fit it on other rows, and wrap it in "
+    "sklearn.frozen.FrozenEstimator."
+)
+_ADVICE = {
+    GaussianProcessRegressor: "Fix its kernel with optimizer=None, and put the "
+    "kernels to try in the grid. ",
+    RidgeCV: "It chooses alpha from y: use Ridge, with its alphas as the grid. ",
+    TransformedTargetRegressor: "Wrap the other way round: "
+    "TransformedTargetRegressor(QAggregatedRegressor(...), ...). ",
+}
+
+
+def refuse_non_affine(candidates: Sequence[Candidate]) -> None:
+    """Raise, before any fit, for a candidate that is plainly not affine in y."""
+    for candidate in one_for_each_template(candidates):
+        template = candidate.template
+        kind = template.final_type
+        if template.estimator_type not in (None, "regressor"):
+            raise TypeError(
+                f"{kind.__name__} is a {template.estimator_type}, but Q-aggregation "
+                "combines regressors. Use QAggregatedSearchCV, which selects the best "
+                "as GridSearchCV does."
+            )
+        if not template.predicts:
+            raise TypeError(
+                f"Each candidate must have fit and predict; got {template.estimator!r}."
+            )
+        if TransformedTargetRegressor in template.step_types:
+            reason = "it transforms the target"
+            raise _refusal(candidate, reason, TransformedTargetRegressor)
+        if not template.has_ability(Smoother) and _is_known_not_affine(candidate):
+            raise _refusal(candidate, f"{kind.__name__} is not affine in y", kind)
+
+
+def deliver_weights(candidates: Sequence[Candidate], weights: Array | None) -> None:
+    """Send sample weights to each final estimator, and to steps that request them."""
+    if weights is None:
+        return
+    for candidate in one_for_each_template(candidates):
+        template = candidate.template
+        *steps, final = (link.estimator for link in template.links())
+        if not (isinstance(final, FrozenEstimator) or _takes_weights(final)):
+            raise ValueError(
+                f"sample_weight was given, but {type(final).__name__}, in the "
+                f"{candidate}, takes none. Drop that candidate, or the weights."
+            )
+        for params, step in zip(template.fit_params, steps):
+            if routing_enabled() and _requests_weights(step):
+                params["sample_weight"] = weights
+        template.fit_params[-1]["sample_weight"] = weights
+
+
+def fit_step_without_y(
+    features: Features, candidate: Candidate, depth: int
+) -> Features:
+    """Fit a step blind to y, so that it cannot make the candidate non-affine."""
+    kind = candidate.template.step_types[depth]
+    reads_y = _refusal(candidate, f"its step {kind.__name__} reads y", kind)
+    blind = replace(features, y=None)
+    child = attempt(fit_step, blind, candidate, depth, reraise=False)
+    if isinstance(child, Failure):
+        fit_step(features, candidate, depth)  # If this fails too, y is not the cause.
+        raise reads_y
+    # Other code may use y when it is there. A step that is random cannot be told.
+    if (
+        not is_stock(child.steps[-1])
+        and not _same(child.X, fit_step(features, candidate, depth).X)
+        and _same(child.X, fit_step(blind, candidate, depth).X)
+    ):
+        raise reads_y
+    [again] = child.new_X
+    if isinstance(again, Failure):
+        raise ValueError(again.message)
+    if _same(child.X, again):
+        again = child.X
+    return replace(child, y=features.y, new_X=[again])
+
+
+def fit_affine(
+    family: Family, features: Features | Failure, need: Need
+) -> Iterator[FittedFamily]:
+    """Fit a family by its smoother, and members that it declines by probing.
+
+    ``features.new_X`` holds the training rows as the steps give them at predict.
+    """
+    if isinstance(features, Failure):
+        yield FittedFamily(family.members, "no fit", failure=features)
+        return
+    if features.new_X[0] is not features.X:
+        need = "leverages"
+    if family.template.has_ability(Smoother):
+        shared, reasons = divide(family, features, _TERMS)
+    else:
+        shared, reasons = Family([]), {member.index: "" for member in family.members}
+    if shared.members:
+        yield from _fit_halving(shared, features, need)
+    for candidate in family.members:
+        if candidate.index in reasons:
+            yield _probe_or_freeze(candidate, features, need, reasons[candidate.index])
+
+
+def affine_maps(fitted: FittedFamily) -> AffineMaps:
+    """Return the maps from y to the fitted values of a family from ``fit_affine``."""
+    features = fitted.features
+    assert features is not None and isinstance(fitted.fit, Smoother)
+    [again] = features.new_X
+    X_again = None if again is features.X else loaded(again)
+    return AffineMaps(fitted.fit, features.Y, X_again)
+
+
+def _fit_halving(
+    family: Family, features: Features, need: Need
+) -> Iterator[FittedFamily]:
+    """Fit a family; if that fails, its halves, so that only the culprits fail."""
+    members, smoother = family.members, new_shared_fit(family, need)
+    task = task_for(family, features, _TERMS)
+    try:
+        failure = attempt(smoother.fit_task, task, reraise=features.reraise)
+    except Declined as refusal:
+        failure = Failure(Declined.__name__, str(refusal))
+    route = shared_route(smoother)
+    if failure is None:
+        yield FittedFamily(members, route, features, smoother, notes=notes_of(smoother))
+    elif failure.is_refusal:
+        for candidate in members:
+            yield _probe_or_freeze(candidate, features, need, failure.text)
+    elif len(members) == 1 or failure.kind != "LinAlgError":
+        yield FittedFamily(members, route, failure=failure)
+    else:
+        middle = len(members) // 2
+        yield from _fit_halving(Family(members[:middle]), features, need)
+        yield from _fit_halving(Family(members[middle:]), features, need)
+
+
+def _probe_or_freeze(
+    candidate: Candidate, features: Features, need: Need, reason: str
+) -> FittedFamily:
+    """Fit a candidate that no registered smoother computes, for the given reason."""
+    kind = candidate.template.final_type
+    if reason == SELF_TUNING:
+        raise _refusal(candidate, f"it has {reason}", kind)
+    if issubclass(kind, FrozenEstimator):
+        smoother: Smoother = FrozenSmoother(candidate.final(), need)
+        features = features.changed(X=features.new_X[0])
+    elif features.new_X[0] is not features.X:
+        reason = "its steps give other features at predict than at fit"
+        raise _refusal(candidate, f"{reason}, so it cannot be probed", None)
+    else:
+        smoother = ProbedSmoother(candidate.final, need)
+    try:
+        task = task_for(Family([candidate]), features, _TERMS)
+        failure = attempt(smoother.fit_task, task, reraise=features.reraise)
+    except NotAffineError as error:
+        cause = f"with {reason}, {error}" if reason else str(error)
+        raise _refusal(candidate, cause, kind) from None
+    route, notes = shared_route(smoother), notes_of(smoother)
+    if failure is not None:
+        return FittedFamily([candidate], route, failure=failure)
+    return FittedFamily([candidate], route, features, smoother, notes=notes)
+
+
+def _refusal(candidate: Candidate, reason: str, culprit: type | None) -> NotAffineError:
+    return NotAffineError(
+        f"The {candidate} cannot be used as an affine estimator A y + b: {reason}. "
+        f"{_ADVICE.get(culprit, '')}{_WAY_OUT}"
+    )
+
+
+def _is_known_not_affine(candidate: Candidate) -> bool:
+    """scikit-learn's own affine regressors have smoothers, or wrap ones that do."""
+    kind = candidate.template.final_type
+    if not kind.__module__.startswith("sklearn.") or kind is FrozenEstimator:
+        return False
+    arguments = candidate.final().get_params(deep=False)
+    inner = [arguments.get(name) for name in ("steps", "estimator", "estimators")]
+    return "cv" in arguments or all(wrapped is None for wrapped in inner)
+
+
+def _takes_weights(final: Estimator) -> bool:
+    if routing_enabled():
+        fit_request = getattr(get_routing_for_object(final), "fit", None)
+        if getattr(fit_request, "requests", {}).get("sample_weight") is False:
+            return False
+    parameters = inspect.signature(final.fit).parameters.values()
+    return any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters)
+
+
+def _requests_weights(step: Estimator) -> bool:
+    request = get_routing_for_object(step)
+    return any(request.consumes(m, ["sample_weight"]) for m in ("fit", "fit_transform"))
+
+
+def _same(one: Data, other: Data) -> bool:
+    """Whether two feature matrices agree to rounding, column by column."""
+    if one is other:
+        return True
+    one, other = loaded(one), loaded(other)
+    if np.shape(one) != np.shape(other):
+        return False
+    if sparse.issparse(one):
+        return bool(abs(one - other).max() <= 1e-12 * abs(one).max())
+    one, other = np.asarray(one), np.asarray(other)
+    if one.dtype.kind != "f":
+        return np.array_equal(one.astype(str), other.astype(str))
+    size = np.nan_to_num(np.abs(one)).max(axis=0, initial=0.0)
+    rounding = 1e-4 if one.dtype == np.float32 else 1e-9
+    close = np.abs(one - other) <= rounding * size
+    return bool((close | (np.isnan(one) & np.isnan(other))).all())

@@ -1,0 +1,108 @@
+"""Failures and notes, carried from the workers to one warning or error."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+from sklearn.exceptions import FitFailedWarning
+
+from .._candidates.candidate import Candidate
+from .._validation import is_bool, require
+from .._warn import warn
+from ..exceptions import NotAffineError, SharedFitWarning
+from ..sharing._base import Declined
+
+T = TypeVar("T")
+_SHOWN = 3
+
+
+class Failure(NamedTuple):
+    """An error that was caught."""
+
+    kind: str  # The name of its class.
+    text: str
+
+    @property
+    def message(self) -> str:
+        return f"{self.kind}: {self.text}"
+
+    @property
+    def is_refusal(self) -> bool:
+        """Whether a shared fit declined the data, which is no fault."""
+        return self.kind == Declined.__name__
+
+
+class Note(NamedTuple):
+    """A warning, to be given by the process that the user called."""
+
+    message: str
+    category: type[Warning]
+
+
+# Candidates, each with its failure.
+Failed = list[tuple[Candidate, Failure]]
+
+
+class AllFitsFailedError(ValueError, TypeError):
+    """Stands for the candidates' own errors, which are mostly of these two types."""
+
+
+def check_error_score(error_score: Any) -> None:
+    if isinstance(error_score, str):
+        ok = error_score == "raise"
+    else:
+        ok = hasattr(error_score, "__float__") or is_bool(error_score)
+    require("error_score", error_score, ok, "'raise' or a number")
+
+
+def attempt(work: Callable[..., T], *args: Any, reraise: bool) -> T | Failure:
+    """Run ``work``, and return its result or its failure.
+
+    Errors that no other candidate can make up for are always raised.
+    """
+    try:
+        return work(*args)
+    except (MemoryError, NotAffineError):
+        raise
+    except Exception as error:
+        if reraise:
+            raise
+        return Failure(type(error).__name__, str(error))
+
+
+def fallback_note(shared_fit: type, failure: Failure) -> Note:
+    """Return the warning for a shared fit that raised where ordinary fits work."""
+    return Note(
+        f"The shared fit {shared_fit.__name__} failed with {failure.message}\n"
+        "Its candidates took the ordinary route, so the results are right but "
+        "slower. This is a fault in the shared fit; please report it to its author.",
+        SharedFitWarning,
+    )
+
+
+def emit(notes: Iterable[Note]) -> None:
+    """Give each distinct note once."""
+    for note in dict.fromkeys(notes):
+        warn(note.message, note.category)
+
+
+def report(failures: Failed, n_fits: int, consequence: str) -> None:
+    """Warn of the failures, or raise if nothing else is left."""
+    if not failures:
+        return
+    by_message: dict[str, list[str]] = {}
+    for candidate, failure in failures:
+        by_message.setdefault(failure.message, []).append(str(candidate))
+    details = "Set error_score='raise' to see the traceback.\n"
+    for message, names in by_message.items():
+        distinct = list(dict.fromkeys(names))
+        details += f"\n{len(names)} fits failed, of {', '.join(distinct[:_SHOWN])}"
+        if len(distinct) > _SHOWN:
+            details += f" and {len(distinct) - _SHOWN} more"
+        details += f", with:\n{message}\n"
+    if len(failures) == n_fits:
+        raise AllFitsFailedError(f"\nAll the {n_fits} fits failed.\n{details}")
+    warn(
+        f"\n{len(failures)} fits failed out of a total of {n_fits}.\n"
+        f"{consequence}\n{details}",
+        FitFailedWarning,
+    )

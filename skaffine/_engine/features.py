@@ -1,0 +1,75 @@
+"""The rows of one split, part way down a chain of steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.compose import TransformedTargetRegressor
+
+from .._linalg.rows import Rows, loaded
+from .._typing import Array, Data, Estimator, Key, Params
+from .._validation import check_target
+from .data import BLOCKWISE_SCALERS, take_params
+
+
+@dataclass(frozen=True)
+class Features:
+    """Training rows, and rows to predict, as the fitted ``steps`` have left them."""
+
+    X: Data
+    y: Any
+    rows: Array | None  # Which of the user's rows X has. None is all.
+    n_rows: int  # How many rows the user gave, and so each per-row parameter has.
+    reraise: bool  # Whether an error is raised, or recorded as a Failure.
+    new_X: Sequence[Data] = ()  # An entry that a step failed on is a Failure.
+    new_Y: Sequence[Array] = ()  # The targets of those rows, never transformed.
+    steps: tuple[Estimator, ...] = ()
+    seconds: float = 0.0  # The time that the steps took.
+    caches: dict[Key, dict[Key, Any]] = field(default_factory=dict)
+
+    @cached_property
+    def loaded(self) -> Data:
+        """X in memory."""
+        return loaded(self.X)
+
+    @cached_property
+    def Y(self) -> Array:
+        """y in float64, with a column for each target."""
+        target = check_target(self.y)
+        return target.reshape(len(target), -1)
+
+    @property
+    def n_targets(self) -> int:
+        shape = getattr(self.y, "shape", None) or np.shape(self.y)
+        return shape[1] if len(shape) > 1 else 1
+
+    @property
+    def target_transforms(self) -> list[Estimator]:
+        return [s for s in self.steps if isinstance(s, TransformedTargetRegressor)]
+
+    def select(self, params: Params) -> Params:
+        """Cut the fit parameters that have a value for each row down to these rows."""
+        return take_params(params, self.rows, self.n_rows)
+
+    def changed(self, **changes: Any) -> "Features":
+        """Return these features with some fields replaced, and nothing cached."""
+        return replace(self, caches={}, **changes)
+
+    def is_cheaper_to_keep_than(self, width: int) -> bool:
+        """Return whether holding X takes less than so many numbers for each row."""
+        only_scaled = all(type(step) in BLOCKWISE_SCALERS for step in self.steps)
+        if not self.steps or (only_scaled and isinstance(self.X, Rows)):
+            return True  # A view of the user's X.
+        return self.X.shape[1] <= width
+
+    def to_original_units(self, predictions: Array) -> Array:
+        """Undo the target transforms on predictions of shape (rows, any, targets)."""
+        for transform in reversed(self.target_transforms):
+            members = [
+                np.reshape(transform.predict(values.copy()), (len(values), -1))
+                for values in predictions.transpose(1, 0, 2)
+            ]
+            predictions = np.stack(members, axis=1)
+        return predictions

@@ -1,0 +1,31 @@
+"""What comes back from the workers, and the one report of what went wrong."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._candidates.candidate import Candidate
+from .._typing import Array
+from .failures import Failure, Note, emit, report
+
+
+@dataclass
+class Outcome:
+    """The result of one fit, for the candidates whose indices are ``columns``."""
+
+    columns: Array
+    failure: Failure | None
+    notes: list[Note]
+
+
+def report_outcomes(
+    outcomes: Sequence[Outcome], candidates: Sequence[Candidate], consequence: str
+) -> None:
+    """Give the outcomes' warnings. Raise if every fit failed."""
+    failed = [
+        (candidates[j], outcome.failure)
+        for outcome in outcomes
+        if outcome.failure
+        for j in outcome.columns
+    ]
+    report(failed, sum(len(outcome.columns) for outcome in outcomes), consequence)
+    emit(note for outcome in outcomes for note in outcome.notes)

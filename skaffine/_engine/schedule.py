@@ -1,0 +1,132 @@
+"""Which fits run where: in this process, or in batches through joblib."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Protocol, TypeVar
+
+from joblib import effective_n_jobs
+from sklearn.decomposition import PCA
+from sklearn.frozen import FrozenEstimator
+
+from .._candidates.candidate import Candidate
+from .._candidates.families import Family, grouped
+from .._candidates.template import Template
+from .._typing import Data, Key
+from ..sharing._protocols import ReadsRows
+from .data import BLOCKWISE_SCALERS, is_large
+from .failures import Failure
+from .features import Features
+from .splits import Split
+from .steps import walk
+from .tasks import run
+
+T = TypeVar("T")
+# Takes a family, its features, their split, and the number of cores that it may use.
+Work = Callable[[Family, Features | Failure, Any, int], Iterable[T]]
+
+# Costly families are cut into this many tasks for each worker, so that none idles long.
+_TASKS_EACH = 8
+
+
+class Source(Protocol):
+    """Where the rows come from, and how steps are fitted on them."""
+
+    X: Data
+
+    def features(self, split: Any, template: Template) -> Features: ...
+
+    def fit_step(
+        self, features: Features, candidate: Candidate, depth: int
+    ) -> Features: ...
+
+
+class Schedule:
+    """Runs some work on each family and split, after fitting the family's steps."""
+
+    def __init__(
+        self, source: Source, n_jobs: int | None, pre_dispatch: int | str = "2*n_jobs"
+    ) -> None:
+        self._source, self._n_jobs, self._pre_dispatch = source, n_jobs, pre_dispatch
+        self.n_workers = effective_n_jobs(n_jobs)
+
+    def run(
+        self,
+        work: Work[T],
+        families: Sequence[Family],
+        splits: Sequence[Split | None] = (None,),
+    ) -> Iterator[T]:
+        """Yield the results of the work. A split of None stands for all the rows."""
+        here = [family for family in families if self._stays_here(family)]
+        away = [family for family in families if not self._stays_here(family)]
+        for batch in grouped(here, _first_step):
+            for split in splits:
+                yield from _run_batch(work, self._source, batch, split, 1)
+
+        batches = self._batches(away, len(splits))
+        jobs = iter(self._jobs_for_each(len(batches) * len(splits)))
+        tasks = [
+            (work, self._source, batch, split, next(jobs))
+            for batch in batches
+            for split in splits
+        ]
+        yield from run(_run_batch, tasks, self._n_jobs, self._pre_dispatch)
+
+    def _stays_here(self, family: Family) -> bool:
+        """Whether a family runs in this process, whatever ``n_jobs`` is.
+
+        One that reads X in blocks is a few matrix products, which BLAS spreads over
+        the cores. Sending X to a worker, and back, would cost more than it saves.
+        Recognising a frozen model needs the smoothers registered in this process.
+        """
+        template = family.template
+        if issubclass(template.final_type, FrozenEstimator):
+            return True
+        if family.why_ordinary or not template.has_ability(ReadsRows):
+            return False
+        if not template.step_types:
+            return True
+        only_scales = all(kind in BLOCKWISE_SCALERS for kind in template.step_types)
+        return only_scales and template.has_stock_steps and is_large(self._source.X)
+
+    def _batches(self, families: list[Family], n_splits: int) -> list[list[Family]]:
+        """Families that start alike stay together, unless workers would idle."""
+        n_tasks = self.n_workers
+        if n_tasks > 1 and not all(family.is_cheap for family in families):
+            n_tasks *= _TASKS_EACH
+        size = math.ceil(len(families) / math.ceil(n_tasks / n_splits))
+        batches = []
+        for alike in grouped(families, _first_step):
+            by_steps = grouped(alike, lambda family: tuple(family.template.step_keys))
+            ordered = [family for group in by_steps for family in group]
+            batches += [ordered[i : i + size] for i in range(0, len(ordered), size)]
+        return batches
+
+    def _jobs_for_each(self, n_tasks: int) -> list[int]:
+        """One core for each task. The last, which leave workers idle, share those."""
+        n_last = n_tasks % self.n_workers
+        return [1] * (n_tasks - n_last) + [self.n_workers // max(n_last, 1)] * n_last
+
+
+def _first_step(family: Family) -> Key:
+    """A key that is equal for families that can start from the same work."""
+    template = family.template
+    rows = template.is_pairwise, template.needs_all_rows
+    if template.step_types:
+        # Ranks of a PCA may turn out to be nested, once the data's shape is known.
+        is_pca = template.step_types[0] is PCA
+        return rows, PCA if is_pca else template.key_of_link(0)
+    if family.why_ordinary:
+        return family.members[0].index
+    return rows, template.shared_fit, template.key_of_params()
+
+
+def _run_batch(
+    work: Work[T],
+    source: Source,
+    families: Sequence[Family],
+    split: Split | None,
+    n_jobs: int,
+) -> Iterator[T]:
+    start = source.features(split, families[0].template)
+    for family, features in walk(start, families, source.fit_step):
+        yield from work(family, features, split, n_jobs)

@@ -1,0 +1,114 @@
+"""The regressor's losses: each family's residuals and traces on its training rows."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._candidates.candidate import Candidate
+from ..._candidates.families import Family
+from ..._engine.affine import affine_maps, fit_affine
+from ..._engine.failures import Failure, attempt, emit
+from ..._engine.features import Features
+from ..._engine.fitting import FittedFamily
+from ..._engine.outcome import Outcome
+from ..._linalg.memory import row_blocks
+from ..._risk.sums import ResidualTable, held_table
+from ..._typing import Array, Estimator
+from ...smoothers._affine_maps import AffineMaps
+from ...smoothers._base import Need
+
+
+class Figures(NamedTuple):
+    """What the criterion needs of one smoother. Each array follows its members."""
+
+    table: ResidualTable
+    traces: Array
+    norms: Array
+    projectors: Array
+    fitted: FittedFamily  # Just enough of it to rebuild any member.
+
+
+@dataclass
+class InSampleOutcome(Outcome):
+    """What some candidates did on the training rows."""
+
+    figures: Figures | None = None
+
+
+@dataclass(frozen=True)
+class InSampleWork:
+    """Fits a family, takes its figures, and lets the decomposition go."""
+
+    need: Need
+    all_norms: bool  # Whether to bound even the norms that take an iteration.
+    kept: Array | None  # The rows of positive weight, if some are not.
+
+    def __call__(
+        self, family: Family, features: Features | Failure, split: None, n_jobs: int
+    ) -> Iterator[InSampleOutcome]:
+        for fitted in fit_affine(family, features, self.need):
+            outcome = InSampleOutcome(fitted.columns, fitted.failure, fitted.notes)
+            if fitted.features is not None:
+                reraise = fitted.features.reraise
+                figures = attempt(self._figures, fitted, reraise=reraise)
+                if isinstance(figures, Failure):
+                    outcome.failure = figures
+                else:
+                    outcome.figures = figures
+            yield outcome
+
+    def _figures(self, fitted: FittedFamily) -> Figures:
+        assert fitted.features is not None and fitted.fit is not None
+        maps, features = affine_maps(fitted), fitted.features
+        table = _residual_table(maps, features, fitted.columns)
+        if self.kept is not None and fitted.members[0].template.needs_all_rows:
+            table = held_table(
+                table.columns, _rows_of(table.read(slice(None)), self.kept)
+            )
+            traces = maps.leverages()[self.kept].sum(axis=0)
+        else:
+            traces = maps.traces()
+        norms, projectors = maps.norm_bounds(self.all_norms), maps.projectors()
+        # X is kept only for a smoother whose kept members need a fit of their own.
+        needs_X = fitted.fit.fitted_attributes(0, features.y.ndim == 1) is None
+        features = features.changed(X=features.X if needs_X else None, new_X=())
+        maps.release(keep_reader=bool(table.source_width))
+        fitted = replace(fitted, features=features, notes=[])
+        return Figures(table, traces, norms, projectors, fitted)
+
+
+def rebuild(
+    figures: Sequence[Figures], candidates: Sequence[Candidate]
+) -> dict[int, Estimator | Failure]:
+    """Return some candidates as ordinary fitted estimators, by their indices."""
+    wanted, found = {candidate.index for candidate in candidates}, {}
+    for fitted in (each.fitted for each in figures):
+        assert fitted.features is not None
+        reraise = fitted.features.reraise
+        for position, member in enumerate(fitted.members):
+            if member.index in wanted:
+                found[member.index] = attempt(
+                    fitted.estimator, position, reraise=reraise
+                )
+        emit(fitted.notes)
+    return found
+
+
+def _residual_table(
+    maps: AffineMaps, features: Features, columns: Array
+) -> ResidualTable:
+    """The residuals: recomputed when read, if X is cheaper to keep than they are."""
+    read = maps.block_reader()
+    if read is None:
+        return held_table(columns, maps.in_sample())
+    if features.is_cheaper_to_keep_than(3 * len(columns) * features.n_targets):
+        return ResidualTable(columns, read, maps.X.shape[1])
+    blocks = [read(rows) for rows in row_blocks(*maps.X.shape)]
+    arrays = [None if p[0] is None else np.concatenate(p) for p in zip(*blocks)]
+    return held_table(columns, arrays)
+
+
+def _rows_of(arrays: Any, rows: Array) -> list[Array | None]:
+    return [None if array is None else array[rows] for array in arrays]

@@ -1,0 +1,226 @@
+"""The fit of a search, whichever way its candidates are listed."""
+
+from functools import partial
+from time import perf_counter
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._candidates.candidate import Candidate, describe
+from ..._candidates.expansion import from_points
+from ..._candidates.families import find_families
+from ..._engine.failures import Failed, emit, report
+from ..._engine.outcome import report_outcomes
+from ..._engine.tasks import progress
+from ..._isolation import snapshot
+from ..._linalg.rows import describe_columns
+from ..._persistence import atomic
+from ..._typing import Data, Estimator, Params
+from ..._validation import is_bool, is_integer, require, require_option
+from ..summary import Report
+from . import racing, results
+from .account import account_of_fits
+from .cross_validation import CrossValidation
+from .interface import SearchInterface
+from .preparation import prepare
+from .scorers import SINGLE, is_multimetric, scorers_for
+from .weighing import Weighing
+
+S = TypeVar("S", bound="BaseSearch")
+
+
+class BaseSearch(SearchInterface):
+    """A cross-validated search that predicts with a mix of its candidates."""
+
+    scoring: Any
+    cv: Any
+    pre_dispatch: int | str
+    return_train_score: bool
+    loss: str
+    exact: bool
+    race: bool
+    store_oof: bool
+
+    def _list_points(self) -> list[Params]:
+        """Return the parameters of each candidate."""
+        raise NotImplementedError
+
+    @atomic
+    def fit(self: S, X: Data, y: ArrayLike | None = None, **params: Any) -> S:
+        """Cross-validate the candidates, weigh them, and refit those that are needed.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or frame, with n_samples rows
+            Whatever the estimator accepts.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The targets.
+        **params : dict
+            For the estimator, the splitter and the scorers, as in GridSearchCV.
+            Sample weights that reach the final step also weigh the residuals.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        scorers = self._check_arguments()
+        candidates = from_points(snapshot(self.estimator), self._list_points())
+        run = prepare(self, candidates, scorers, X, y, params)
+        self._cross_validate(run, candidates)
+        self._select()
+        weighing = Weighing(run, candidates, self.loss, self.per_target)
+        self._weigh(weighing)
+        if self.refit:
+            self._refit(run, candidates, weighing)
+        self._record(run, weighing)
+        return self
+
+    def _check_arguments(self) -> Params:
+        """Check the arguments, and return the scorers by name."""
+        self._check_shared_arguments()
+        estimator, refit, ahead = self.estimator, self.refit, self.pre_dispatch
+        sound = hasattr(estimator, "fit") and not isinstance(estimator, type)
+        require("estimator", estimator, sound, "an object with a fit method")
+        ok = is_bool(refit) or isinstance(refit, str) or callable(refit)
+        require("refit", refit, ok, "a bool, the name of a metric, or a callable")
+        ok = is_integer(ahead) or isinstance(ahead, str)
+        require("pre_dispatch", ahead, ok, "an integer or a string such as '2*n_jobs'")
+        require_option("loss", self.loss, ("auto", "squared_error"))
+        for name in ("return_train_score", "exact", "race", "store_oof"):
+            value = getattr(self, name)
+            require(name, value, is_bool(value), "a bool, True or False")
+        scorers = scorers_for(estimator, self.scoring)
+        if is_multimetric(self.scoring):
+            self._check_refit(list(scorers))
+        return scorers
+
+    def _check_refit(self, metrics: list[str]) -> None:
+        refit = self.refit
+        if callable(refit) or not refit:
+            return
+        allowed = f"set to a scorer key, one of {metrics}, to a callable, or to False"
+        name = "For multi-metric scoring, the parameter refit"
+        require(name, refit, refit in metrics, allowed)
+
+    def _cross_validate(
+        self, run: CrossValidation, candidates: list[Candidate]
+    ) -> None:
+        """Fit and score the candidates on the splits, and fill ``cv_results_``."""
+        self.n_splits_ = len(run.splits)
+        n_fits = self.n_splits_ * len(candidates)
+        if self.verbose:
+            print(
+                f"Fitting {self.n_splits_} folds for each of {len(candidates)} "
+                f"candidates, totalling {n_fits} fits"
+            )
+        with progress(n_fits, self.verbose) as run.advance:
+            families = run.run_at_once(find_families(candidates))
+            remark = racing.evaluate(run, candidates, families, self.refit)
+        self._remarks = {"race": remark} if remark else {}
+        consequence = (
+            "The score on these train-test partitions for these parameters will be "
+            f"set to {self.error_score}. A candidate gets weight zero if it fails on "
+            "a split where another succeeds."
+        )
+        report_outcomes(run.counted_outcomes(), candidates, consequence)
+        emit(run.confirmed_faults())
+
+        names = results.metric_names(run)
+        self.multimetric_ = is_multimetric(self.scoring)
+        self.scorer_ = {name: metric.scorer for name, metric in run.metrics.items()}
+        if not self.multimetric_:
+            self.scorer_ = self.scorer_[SINGLE]
+        if callable(self.scoring) and results.returned_names(run):
+            self.multimetric_ = True
+            self._check_refit(names)
+        self.cv_results_ = results.cv_results(run, candidates, self._failed_score)
+
+    def _select(self) -> None:
+        """Find the best candidate, as GridSearchCV does."""
+        table = self.cv_results_
+        metric = self.refit if self.multimetric_ else SINGLE
+        if not metric:
+            return
+        if callable(self.refit):
+            best = self.refit(table)
+            if not is_integer(best):
+                raise TypeError(
+                    f"best_index_ returned is not an integer; got {best!r}."
+                )
+            if not 0 <= best < len(table["params"]):
+                raise IndexError(f"best_index_ index out of range; got {best}.")
+        else:
+            best = table[f"rank_test_{metric}"].argmin()
+            self.best_score_ = table[f"mean_test_{metric}"][best]
+        self.best_index_, self.best_params_ = best, table["params"][best]
+
+    def _weigh(self, weighing: Weighing) -> None:
+        """Set the weights: by the solver, by the user's metric, or all on the best."""
+        best = int(getattr(self, "best_index_", weighing.best_index))
+        reason = weighing.why_only_the_best(best, callable(self.refit))
+        if reason is None and weighing.is_squared:
+            self._solve(weighing.objectives(self.penalty))
+        else:
+            weights = None if reason else weighing.by_metric(self.penalty)
+            if weights is None:
+                reason = reason or "no mix scored as well on the held-out rows"
+                weights = weighing.all_on(best)
+            self._set_weights(weights)
+            self.dual_gap_, self.n_iter_ = np.nan, 1
+        self._remarks["weights"] = weighing.rule
+        if reason is not None:
+            self._remarks["weights"] = f"all on the best candidate, since {reason}"
+        self.cv_results_["weight"] = np.atleast_2d(self.weights_).mean(axis=0)
+
+    def _refit(
+        self, run: CrossValidation, candidates: list[Candidate], weighing: Weighing
+    ) -> None:
+        """Fit the support and the best candidate to all the rows."""
+
+        def weigh_without(failed: Failed) -> None:
+            n_refits = len({*self.support_.tolist(), int(self.best_index_)})
+            effect = "They were refits on all the rows. Those candidates get no weight."
+            report(failed, n_refits, effect)
+            weighing.usable[[candidate.index for candidate, _ in failed]] = False
+            self._weigh(weighing)
+
+        start = perf_counter()
+        fit_members = partial(run.refit, int(self.best_index_))
+        self._keep_members(candidates, fit_members, weigh_without)
+        self.refit_time_ = perf_counter() - start
+        self.__dict__.update(describe_columns(run.data.X))
+
+    def _record(self, run: CrossValidation, weighing: Weighing) -> None:
+        """Keep what ``score``, ``summary`` and the plots need to know of this fit."""
+        if self.store_oof:
+            predictions = weighing.stacked.out_of_fold(np.atleast_2d(self.weights_))
+            self.oof_predictions_ = predictions.reshape(np.shape(run.data.y))
+        routes = self.cv_results_["route"]
+        self._remarks.update(account_of_fits(run, routes, bool(self.refit)))
+        self._fitted_with = settings_of(self.estimator, self.refit, self.scoring)
+        self._fitted_with["is_regression"] = run.data.Y is not None
+        self._fitted_with["own_score"] = weighing.own_score
+
+    def _report(self) -> Report:
+        means = [key for key in self.cv_results_ if key.startswith("mean_test_")]
+        columns = {"weight": "weight", **{key: key for key in means}}
+        figures: Params = {}
+        if hasattr(self, "best_index_"):
+            best = f"{self.best_index_} ({describe(self.best_params_)})"
+            figures["best single candidate"] = best
+        if np.isfinite(self.dual_gap_):
+            figures["dual gap"] = self.dual_gap_
+        return Report(self.cv_results_, columns, {**figures, **self._remarks})
+
+
+def settings_of(estimator: Estimator, refit: Any, scoring: Any) -> Params:
+    """Return what a fitted search remembers of its settings."""
+    return {
+        "estimator": snapshot(estimator),
+        "refit": refit if isinstance(refit, str) else None,
+        "scoring": scoring if isinstance(scoring, str) else None,
+        "is_regression": True,
+        "own_score": None,
+    }

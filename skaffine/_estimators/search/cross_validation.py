@@ -1,0 +1,132 @@
+"""One search's data, splits and workers: evaluating candidates, and refitting them."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._candidates.candidate import Candidate
+from ..._candidates.families import Family, find_families
+from ..._engine.failures import Failure, Note, attempt, emit, fallback_note
+from ..._engine.features import Features
+from ..._engine.fitting import Terms, fit_family
+from ..._engine.schedule import Schedule
+from ..._engine.splits import Split
+from ..._typing import Array, Estimator
+from .evaluation import Evaluation, SplitOutcome
+from .scorers import ScoredRows
+
+
+class Refit(NamedTuple):
+    """The members of one fit to all the rows, by their indices."""
+
+    estimators: dict[int, Estimator | Failure]
+    n_real_fits: float
+    notes: list[Note]
+
+
+class CrossValidation:
+    """Runs a search's fits, and keeps their outcomes."""
+
+    def __init__(
+        self,
+        evaluation: Evaluation,
+        splits: list[Split],
+        n_candidates: int,
+        sample_weight: Array | None,
+        groups: Any,
+        n_jobs: int | None,
+        pre_dispatch: int | str,
+    ) -> None:
+        self.evaluation, self.splits = evaluation, splits
+        self.data, self.metrics = evaluation.data, evaluation.scoring.metrics
+        self.sample_weight, self.groups = sample_weight, groups
+        # By candidate and split: which fits count, and were not spared by a race.
+        self.has_run = np.ones((n_candidates, len(splits)), dtype=bool)
+        self.outcomes: list[SplitOutcome] = []
+        self.n_refits = 0.0
+        self.advance: Callable[[int], Any] = lambda count: None
+        self.schedule = Schedule(self.data, n_jobs, pre_dispatch)
+        self._faults: list[Note] = []
+
+    @cached_property
+    def test_rows(self) -> list[ScoredRows]:
+        return [ScoredRows(self.data, split.test) for split in self.splits]
+
+    def run_at_once(self, families: Sequence[Family]) -> list[Family]:
+        """Evaluate the families that take all splits in one fit. Return the others."""
+        remaining: list[Family] = []
+        caches: dict[Any, Any] = {}
+        for family in families:
+            kind = family.template.shared_fit
+            outcomes: list[SplitOutcome] | Failure = []
+            if self.evaluation.may_take_all_splits(family) and not self._is_degenerate:
+                features = self.data.features(None, family.template)
+                features.caches.update(caches)
+                outcomes = self.evaluation.on_all_splits(family, self.splits, features)
+                caches = features.caches
+            if kind and isinstance(outcomes, Failure) and not outcomes.is_refusal:
+                self._faults.append(fallback_note(kind, outcomes))
+            if isinstance(outcomes, Failure) or not outcomes:
+                remaining.append(family)
+            else:
+                self._record(outcomes)
+        return remaining
+
+    def run(self, families: Sequence[Family], splits: Sequence[Split]) -> None:
+        """Evaluate each family on each of the splits."""
+        self._record(self.schedule.run(self.evaluation, families, splits))
+
+    def counted_outcomes(self) -> list[SplitOutcome]:
+        """Return the outcomes, less those that workers ran ahead in vain."""
+        if self.has_run.all():
+            return self.outcomes
+        return [o for o in self.outcomes if self.has_run[o.columns, o.split].any()]
+
+    def confirmed_faults(self) -> list[Note]:
+        """Return a warning for each fit to all splits that failed on sound data."""
+        failed = [o for o in self.outcomes if o.failure or o.why_no_predictions]
+        return [] if failed else self._faults
+
+    def refit(
+        self, best_index: int, candidates: list[Candidate]
+    ) -> dict[int, Estimator | Failure]:
+        """Fit candidates to all the rows. If the best one fails, raise its error."""
+        terms = Terms(
+            self.evaluation.exact, best_index, needs_estimators=True, is_refit=True
+        )
+        work = partial(_refit_family, terms)
+        fitted: dict[int, Estimator | Failure] = {}
+        for refit in list(self.schedule.run(work, find_families(candidates))):
+            fitted.update(refit.estimators)
+            self.n_refits += refit.n_real_fits
+            emit(refit.notes)
+        if isinstance(fitted[best_index], Failure):
+            best = [c for c in candidates if c.index == best_index]
+            [refit] = Schedule(self.data.raising(), 1).run(work, find_families(best))
+            fitted.update(refit.estimators)
+        return fitted
+
+    @cached_property
+    def _is_degenerate(self) -> bool:
+        return self.evaluation.is_degenerate(self.test_rows)
+
+    def _record(self, outcomes: Iterable[SplitOutcome]) -> None:
+        for outcome in outcomes:
+            self.outcomes.append(outcome)
+            self.advance(len(outcome.columns))
+
+
+def _refit_family(
+    terms: Terms, family: Family, features: Features | Failure, split: None, n_jobs: int
+) -> Iterator[Refit]:
+    for fitted in fit_family(family, features, replace(terms, n_jobs=n_jobs)):
+        estimators: dict[int, Estimator | Failure] = {}
+        for position, member in enumerate(fitted.members):
+            reraise = isinstance(features, Features) and features.reraise
+            estimators[member.index] = fitted.failure or attempt(
+                fitted.estimator, position, reraise=reraise
+            )
+        yield Refit(estimators, fitted.n_real_fits, fitted.notes)

@@ -1,0 +1,146 @@
+"""Racing: dropping the candidates that cannot win. It is a heuristic.
+
+After a split, a candidate is dropped if its losses so far exceed the leader's by more
+than two standard errors of their row-by-row difference. Each decision reads only the
+splits before it, so the result does not depend on what the workers ran ahead.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..._candidates.families import Family
+from ..._typing import Array
+from .race_evidence import Evidence, NoRowLosses
+
+# The chance that a normal variable is less than two standard errors above its mean.
+_CONFIDENCE = 0.977
+_MIN_ROWS = 30
+# A leader whose loss on a split is so many times its mean until then has collapsed.
+_COLLAPSE = 5.0
+
+
+class Drop(NamedTuple):
+    """Why a candidate left the race."""
+
+    n_splits: int  # How many it ran.
+    leader: int
+
+
+class Race:
+    """Decides who is dropped, and when.
+
+    ``raced`` lists the families that may lose members. ``fetch(indices, n_splits)``
+    must see to it that those candidates have run on the first ``n_splits`` splits.
+    """
+
+    def __init__(
+        self,
+        evidence: Evidence,
+        raced: Sequence[Family],
+        fetch: Callable[[Array, int], None],
+    ) -> None:
+        self._evidence, self._fetch = evidence, fetch
+        self._raced = np.concatenate([family.columns for family in raced])
+
+    def run(self) -> dict[int, Drop]:
+        """Return the dropped candidates, or raise NoRowLosses after running them all.
+
+        If a leader fails later, the race is judged again without it as a leader, and
+        those whom only it had beaten catch up.
+        """
+        barred: set[int] = set()
+        try:
+            while True:
+                dropped, fallen = self._judge(barred)
+                if not fallen:
+                    return dropped
+                barred |= fallen
+        except NoRowLosses:
+            self._fetch(self._raced, len(self._evidence.splits))
+            raise
+
+    def _judge(self, barred: set[int]) -> tuple[dict[int, Drop], set[int]]:
+        """Go through the splits. Stop early, naming them, if leaders have fallen."""
+        dropped: dict[int, Drop] = {}
+        n_splits, done = len(self._evidence.splits), 0
+        for stop in self._checkpoints():
+            running = self._raced[~np.isin(self._raced, list(dropped))]
+            self._fetch(running, stop)
+            self._evidence.update()
+            if fallen := self._fallen_leaders(dropped, done, stop):
+                return dropped, fallen
+            leader = self._leader(stop, barred | dropped.keys())
+            if stop < n_splits and leader is not None:
+                for index in running.tolist():
+                    if index != leader and self._is_beaten(index, leader, stop):
+                        dropped[index] = Drop(stop, leader)
+            done = stop
+        return dropped, set()
+
+    def _checkpoints(self) -> Iterator[int]:
+        """The counts of splits after which to judge, ending with all of them.
+
+        They thin out, since each look is another chance to be misled.
+        """
+        splits = self._evidence.splits
+        n_rows = np.cumsum([len(split.test) for split in splits])
+        stop = int(np.searchsorted(n_rows, _MIN_ROWS)) + 1
+        if self._evidence.splits_differ:
+            stop = max(stop, 2, math.ceil(len(splits) / 2))
+        while stop < len(splits):
+            yield stop
+            stop += max(1, stop // 3)
+        yield len(splits)
+
+    def _leader(self, stop: int, excluded: set[int]) -> int | None:
+        means = self._evidence.scores[:, :stop].mean(axis=1)
+        means[list(excluded)] = np.nan
+        return int(np.nanargmax(means)) if np.isfinite(means).any() else None
+
+    def _is_beaten(self, index: int, leader: int, stop: int) -> bool:
+        evidence = self._evidence
+        behind = evidence.scores[leader, :stop] - evidence.scores[index, :stop]
+        if not behind.mean() > 0:  # Or it has failed, which GridSearchCV would report.
+            return False
+        if evidence.splits_differ and not _is_clearly_positive(behind, np.ones(stop)):
+            return False
+        splits = range(stop)
+        own = np.concatenate([evidence.losses(index, k) for k in splits])
+        leaders = np.concatenate([evidence.losses(leader, k) for k in splits])
+        shares = np.concatenate([evidence.shares(k) for k in splits])
+        return _is_clearly_positive(own - leaders, shares)
+
+    def _fallen_leaders(
+        self, dropped: dict[int, Drop], done: int, stop: int
+    ) -> set[int]:
+        """Those who beat a candidate, and failed or collapsed on the new splits."""
+        evidence, fallen = self._evidence, set()
+        for index, drop in dropped.items():
+            if drop.leader in dropped or drop.leader in fallen:
+                continue
+            if not np.isfinite(evidence.scores[drop.leader, done:stop]).all():
+                fallen.add(drop.leader)
+                continue
+            now = evidence.mean_loss(drop.leader, range(done, stop))
+            before = evidence.mean_loss(drop.leader, range(done))
+            beaten = evidence.mean_loss(index, range(drop.n_splits))
+            if before >= 0 and now > max(_COLLAPSE * before, beaten):
+                fallen.add(drop.leader)
+        return fallen
+
+
+def _is_clearly_positive(terms: Array, shares: Array) -> bool:
+    """Whether a sum is over two standard errors above zero, by Student's test.
+
+    Each term covers a block of rows, whose part of the whole is in ``shares``.
+    """
+    count, total = np.count_nonzero(shares), terms.sum()
+    if count < 2:
+        return False
+    deviations = terms - total * shares / shares.sum()
+    error = math.sqrt(deviations @ deviations * count / (count - 1))
+    return bool(total > stats.t.ppf(_CONFIDENCE, count - 1) * error)

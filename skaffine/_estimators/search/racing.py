@@ -1,0 +1,121 @@
+"""Running a search as a race, or finding what a race would have saved."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._candidates.candidate import Candidate
+from ..._candidates.families import Family, grouped
+from ..._typing import Array
+from .cross_validation import CrossValidation
+from .race import Drop, Race
+from .race_evidence import Evidence, NoRowLosses
+
+# A search that took less time than this, or would have saved less, gets no advice.
+_SLOW_SECONDS, _WORTHWHILE = 1.0, 0.3
+
+
+def evaluate(
+    run: CrossValidation,
+    candidates: Sequence[Candidate],
+    families: Sequence[Family],
+    refit: Any,
+) -> str | None:
+    """Evaluate the families, as a race if asked. Return a remark for the summary."""
+    costly = [family for family in families if not family.is_cheap]
+    if not run.evaluation.race:
+        run.run(families, run.splits)
+        if _seconds(run).sum() < _SLOW_SECONDS or _obstacle(run, costly, refit):
+            return None
+        return _advice(run, Evidence(run, candidates), costly)
+    if obstacle := _obstacle(run, costly, refit):
+        run.run(families, run.splits)
+        return f"not run, since {obstacle}"
+
+    run.run([family for family in families if family.is_cheap], run.splits)
+    evidence = Evidence(run, candidates)
+    try:
+        dropped = Race(evidence, costly, partial(_fetch, run, evidence, costly)).run()
+    except NoRowLosses:
+        return "not run, since the metric has no loss for each row"
+    finally:
+        run.advance(run.has_run.size - sum(len(o.columns) for o in run.outcomes))
+    if np.isnan(evidence.scores).all():
+        return "not run, since no split gave a score to race by"
+    run.has_run = _splits_run(dropped, run.has_run.shape)
+    return f"dropped {len(dropped)} of {len(candidates)} candidates"
+
+
+def _obstacle(run: CrossValidation, costly: Sequence[Family], refit: Any) -> str | None:
+    """What keeps a race from being judged, or from paying."""
+    if callable(refit):
+        return "a callable refit may want any candidate's scores"
+    if len(run.metrics) > 1 and not refit:
+        return "refit names none of the metrics"
+    if len(run.splits) < 2:
+        return "there is only one split"
+    if any(s.tests_on_training_rows or not len(s.test) for s in run.splits):
+        return "a split has no held-out rows of its own"
+    if run.data.y is None:
+        return "there is no y, and so no loss for each row"
+    if not costly:
+        return "the shared fits cost next to nothing"
+    return None
+
+
+def _advice(
+    run: CrossValidation, evidence: Evidence, costly: Sequence[Family]
+) -> str | None:
+    """A hint, if a race would have spared a finished search many whole fits."""
+    try:
+        dropped = Race(evidence, costly, lambda indices, n_splits: None).run()
+    except NoRowLosses:
+        return None
+    has_run = _splits_run(dropped, run.has_run.shape)
+    is_spared = [not has_run[o.columns, o.split].any() for o in run.outcomes]
+    saved = np.average(is_spared, weights=_seconds(run))
+    if saved < _WORTHWHILE:
+        return None
+    return f"race=True would have saved about {saved:.0%} of the time"
+
+
+def _seconds(run: CrossValidation) -> Array:
+    """The time that each outcome took."""
+    return np.array(
+        [(o.fit_time + o.score_time) * len(o.columns) for o in run.outcomes]
+    )
+
+
+def _splits_run(dropped: dict[int, Drop], shape: tuple[int, ...]) -> Array:
+    has_run = np.ones(shape, dtype=bool)
+    for index, drop in dropped.items():
+        has_run[index, drop.n_splits :] = False
+    return has_run
+
+
+def _fetch(
+    run: CrossValidation,
+    evidence: Evidence,
+    families: Sequence[Family],
+    indices: Array,
+    n_splits: int,
+) -> None:
+    """Run the candidates on those of the first ``n_splits`` that they lack."""
+    evidence.update()
+    n_done = evidence.has_run.sum(axis=1)
+    lacking = set(indices[n_done[indices] < n_splits].tolist())
+    parts = []
+    for family in families:
+        members = [member for member in family.members if member.index in lacking]
+        if members and not run.evaluation.exact:
+            members = family.members  # A shared draw may depend on who takes part.
+        for level in grouped(members, lambda member: n_done[member.index]):
+            parts.append(Family(level, family.why_ordinary))
+    for alike in grouped(parts, lambda part: n_done[part.members[0].index]):
+        first = n_done[alike[0].members[0].index]
+        # Workers that would idle run ahead.
+        stop = max(n_splits, first + math.ceil(run.schedule.n_workers / len(alike)))
+        run.run(alike, run.splits[first:stop])

@@ -1,0 +1,113 @@
+"""QAggregatedRandomizedSearchCV."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import ParameterSampler
+
+from ..._candidates.expansion import require_room_for
+from ..._typing import Estimator, Params
+from ..._validation import is_count, require
+from .base import BaseSearch
+
+
+class QAggregatedRandomizedSearchCV(BaseSearch):
+    """RandomizedSearchCV, with shared fits, predicting with a mix of the candidates.
+
+    It draws the candidates that
+    :class:`~sklearn.model_selection.RandomizedSearchCV` draws for the same
+    ``random_state``. From there on it is :class:`QAggregatedSearchCV`, and has the
+    same attributes and methods.
+
+    Parameters
+    ----------
+    estimator : estimator
+        Any estimator or pipeline. It is cloned, never changed.
+    param_distributions : dict or list of dicts
+        Lists of values, or distributions with an ``rvs`` method, by parameter name.
+    n_iter : int, default=10
+        How many candidates to draw.
+    scoring, n_jobs, refit, cv, verbose, pre_dispatch : see QAggregatedSearchCV
+        As in RandomizedSearchCV.
+    random_state : int or RandomState, default=None
+        Seeds the draw of the candidates.
+    error_score, return_train_score : see QAggregatedSearchCV
+        As in RandomizedSearchCV.
+    penalty, per_target, loss, exact, race, store_oof : see QAggregatedSearchCV
+        How the candidates are fitted and mixed.
+
+    See Also
+    --------
+    QAggregatedSearchCV : The same, for every point of a grid.
+
+    Notes
+    -----
+    Candidates share a fit only where they agree on all but a few arguments, such as
+    ``alpha`` or ``n_estimators``. Random draws of several continuous arguments seldom
+    do, and then it is ``race=True`` that saves time.
+
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.linear_model import Ridge
+    >>> from skaffine import QAggregatedRandomizedSearchCV
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> alphas = {"alpha": loguniform(1e-4, 10)}
+    >>> search = QAggregatedRandomizedSearchCV(Ridge(), alphas, random_state=0)
+    >>> round(float(search.fit(X, y).best_score_), 2)
+    0.48
+    """
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        param_distributions: Params | Sequence[Params],
+        *,
+        n_iter: int = 10,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: bool | str | Callable[[Params], int] = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: int | np.random.RandomState | None = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        penalty: float = 0.5,
+        per_target: bool = False,
+        loss: str = "auto",
+        exact: bool = True,
+        race: bool = False,
+        store_oof: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.param_distributions = param_distributions
+        self.n_iter = n_iter
+        self.scoring = scoring
+        self.n_jobs = n_jobs
+        self.refit = refit
+        self.cv = cv
+        self.verbose = verbose
+        self.pre_dispatch = pre_dispatch
+        self.random_state = random_state
+        self.error_score = error_score
+        self.return_train_score = return_train_score
+        self.penalty = penalty
+        self.per_target = per_target
+        self.loss = loss
+        self.exact = exact
+        self.race = race
+        self.store_oof = store_oof
+
+    def _list_points(self) -> list[Params]:
+        require("n_iter", self.n_iter, is_count(self.n_iter), "an integer >= 1")
+        sampler = ParameterSampler(
+            self.param_distributions, self.n_iter, random_state=self.random_state
+        )
+        require_room_for(len(sampler), "Lower n_iter.")
+        points = list(sampler)
+        given = self.param_distributions
+        require("param_distributions", given, points, "a dict, or a list of some dicts")
+        return points
