@@ -14,7 +14,7 @@ from sklearn.utils import check_random_state
 from .._typing import Array, Data, Estimator
 from .._validation import is_nonnegative
 from ._base import Declined
-from ._ensembles import ENSEMBLE_ARGUMENTS, by_blocks_of_rows, fit_on, with_fitted_state
+from ._ensembles import ENSEMBLE_ARGUMENTS, by_blocks_of_rows, with_fitted_state
 from ._registry import register_shared_fit
 from ._tree_limits import Limits
 from ._tree_store import Order
@@ -54,20 +54,23 @@ class ForestFit(TreeFit):
     def _n_at_once(self) -> int:
         return 1
 
-    def _grow(self, order: Order) -> list[list[Estimator]]:
-        return [self._grow_forest(limits, order[limits]) for limits in order]
+    def _grow(self, X: Data, order: Order) -> list[list[Estimator]]:
+        return [self._grow_forest(X, limits, order[limits]) for limits in order]
 
-    def _grow_forest(self, limits: Limits, positions: Sequence[int]) -> list[Estimator]:
+    def _grow_forest(
+        self, X: Data, limits: Limits, positions: Sequence[int]
+    ) -> list[Estimator]:
         """Fit a forest of just the trees at these positions, by its own code."""
-        task = self._task
         seeds = _SeedsAt(positions, check_random_state(copy.deepcopy(self._seed)))
-        forest = task.unfitted(0).set_params(
+        forest = self.fit_member(
+            0,
+            X,
             n_estimators=len(positions),
             n_jobs=self._n_jobs,
             random_state=seeds,
             **limits.as_arguments(),
         )
-        trees = fit_on(forest, task.X, task.y, task.params).estimators_
+        trees = forest.estimators_
         if [tree.random_state for tree in trees] != seeds.given:
             raise Declined(_OTHER_SEEDING)
         forest.estimators_ = trees[:1]

@@ -1,13 +1,15 @@
 """Which trees a family of forests needs, and growing each of them once."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
+from typing import cast
 
 from .._typing import Estimator
 from ._tree_limits import GrownTree, Limits
 
-# Beyond this many bytes of trees, further forests are grown and dropped one at a time.
+# Trees are held up to this many bytes, plus this multiple of the first that are grown.
 MEMORY_ALLOWANCE = 64 * 2**20
+MEMORY_FACTOR = 1.5
 
 # For each set of limits, the positions in the forest at which to grow a tree.
 Order = Mapping[Limits, Sequence[int]]
@@ -41,53 +43,54 @@ class TreeStore:
         exact_sizes: Mapping[Limits, int],
         is_whole: bool,
     ) -> None:
-        self.sizes, self._exact_sizes, self._is_whole = sizes, exact_sizes, is_whole
+        self._sizes, self._exact_sizes, self._is_whole = sizes, exact_sizes, is_whole
         self.n_grown = 0
         self._held: list[list[GrownTree]] = [[] for _ in range(max(sizes.values()))]
         self._n_bytes = 0
-        self._passing: dict[int, GrownTree] = {}
-        self._passing_limits: Limits | None = None
 
     def fill(self, grow: Grower, n_at_once: int) -> None:
         """Grow the trees to cut from, then the exact ones that memory allows.
 
-        The latter are ordered for ``n_at_once`` sets of limits at a time.
+        The latter are ordered for ``n_at_once`` sets of limits at a time. The first
+        such order is always grown, so that some forest is complete.
         """
         self._hold(grow, self._to_cut_from())
-        order = {}
         # Loose limits go first, since their trees may serve under tighter ones.
-        for limits in sorted(self._exact_sizes, key=lambda x: (-x.depth, x.rows)):
-            if self._n_bytes > MEMORY_ALLOWANCE:
-                break
-            if not self.holds(limits):
-                order[limits] = self._missing(limits)
-            if len(order) == n_at_once:
+        waiting = deque(sorted(self._exact_sizes, key=lambda x: (-x.depth, x.rows)))
+        self._hold(grow, self._next_order(waiting, n_at_once))
+        budget = MEMORY_ALLOWANCE + MEMORY_FACTOR * self._n_bytes
+        bytes_per_tree = self._n_bytes / self.n_grown
+        while waiting:
+            order = self._next_order(waiting, n_at_once)
+            n_trees = sum(map(len, order.values()))
+            if self._n_bytes + n_trees * bytes_per_tree <= budget:
                 self._hold(grow, order)
-                order = {}
-        self._hold(grow, order)
 
-    def holds(self, limits: Limits) -> bool:
-        """Return whether :meth:`trees` needs to grow nothing for these limits."""
-        return not self._missing(limits)
+    def holds(self, limits: Limits, size: int) -> bool:
+        """Return whether there are trees for a forest of these limits and this size."""
+        return all(self._find(limits, position) for position in range(size))
 
-    def trees(self, grow: Grower, limits: Limits, size: int) -> list[GrownTree]:
-        """Return a tree for each position: the same under the limits, or one to cut.
+    def trees(self, limits: Limits, size: int) -> list[GrownTree]:
+        """Return the trees of a forest that is held. Some may still have to be cut."""
+        found = [self._find(limits, position) for position in range(size)]
+        return cast(list[GrownTree], found)
 
-        What had to be grown for that stays only until other limits are asked for.
-        """
-        if limits != self._passing_limits:
-            self._passing, self._passing_limits = {}, limits
-        found = [self._find(limits, i) or self._passing.get(i) for i in range(size)]
-        missing = [i for i, tree in enumerate(found) if tree is None]
-        if missing:
-            self._passing.update(self._grow(grow, {limits: missing}))
-        return [tree or self._passing[i] for i, tree in enumerate(found)]
+    def _next_order(self, waiting: deque[Limits], n_limits: int) -> Order:
+        """Take limits off the queue, until so many have been found that lack trees."""
+        order: dict[Limits, list[int]] = {}
+        while waiting and len(order) < n_limits:
+            limits = waiting.popleft()
+            positions = range(self._exact_sizes[limits])
+            missing = [i for i in positions if self._find(limits, i) is None]
+            if missing:
+                order[limits] = missing
+        return order
 
     def _to_cut_from(self) -> Order:
         """Return the positions where some tree may be cut, by the limits to grow to."""
         positions = defaultdict(list)
         for i in range(len(self._held)):
-            needed = [limits for limits, size in self.sizes.items() if i < size]
+            needed = [limits for limits, size in self._sizes.items() if i < size]
             if not all(self._must_be_exact(limits, i) for limits in needed):
                 positions[Limits.covering(needed)].append(i)
         return positions
@@ -105,22 +108,12 @@ class TreeStore:
                 return tree
         return None
 
-    def _missing(self, limits: Limits) -> list[int]:
-        positions = range(self._exact_sizes.get(limits, 0))
-        return [i for i in positions if self._find(limits, i) is None]
-
     def _hold(self, grow: Grower, order: Order) -> None:
-        for position, tree in self._grow(grow, order):
-            self._held[position].append(tree)
-            self._n_bytes += tree.n_bytes()
-
-    def _grow(self, grow: Grower, order: Order) -> list[tuple[int, GrownTree]]:
-        """Return the trees of an order, each with its position."""
         if not order:
-            return []
-        grown = []
-        for limits, trees in zip(order, grow(order)):
-            for position, tree in zip(order[limits], trees):
-                grown.append((position, GrownTree(tree, limits, self._is_whole)))
-        self.n_grown += len(grown)
-        return grown
+            return
+        for limits, estimators in zip(order, grow(order)):
+            for position, estimator in zip(order[limits], estimators):
+                tree = GrownTree(estimator, limits, self._is_whole)
+                self._held[position].append(tree)
+                self._n_bytes += tree.n_bytes()
+                self.n_grown += 1

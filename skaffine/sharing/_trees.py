@@ -6,8 +6,8 @@ A tree is treated as a forest of one, so most of the work for forests is here to
 import copy
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
@@ -35,6 +35,8 @@ from ._tree_limits import GrownTree, Limits
 from ._tree_store import Order, TreeStore
 
 LIMIT_ARGUMENTS = ("max_depth", "min_samples_split")
+# A member's limits, and its number of trees.
+Shape = tuple[Limits, int]
 
 
 def _is_split_size(value: Any) -> bool:
@@ -82,65 +84,63 @@ class TreeFit(RealFits):
         n_rows = count_rows(X)
         if n_rows is None:
             raise Declined(f"X of type {type(X).__name__}")
-        # Trees that memory has no room for are grown later, from the same task.
-        self._task = replace(self.task, X=X)
         self._seed = seed_of(self.settings[0])
         self._n_jobs = jobs_for(self.settings[0].get("n_jobs"), self.task.n_jobs)
-        self._limits = [Limits.of(setting, n_rows) for setting in self.settings]
-        self._sizes = [setting.get("n_estimators", 1) for setting in self.settings]
+        self._shapes = [
+            (Limits.of(setting, n_rows), setting.get("n_estimators", 1))
+            for setting in self.settings
+        ]
+        self._store = self._planned_store()
+        self._store.fill(partial(self._grow, X), self._n_at_once())
+        self._postpone_the_rest()
+        self._count_fits()
         self._handed_out: WeakValueDictionary[tuple[Limits, int], Estimator]
         self._handed_out = WeakValueDictionary()
         self._latest: dict[tuple[Limits, int], Estimator] = {}
-        self._store = self._planned_store()
-        self._store.fill(self._grow, self._n_at_once())
-        self._count_fits()
 
     def predict(self, X: Data) -> Array:
         X = checked_rows(self._template, X)
-        held = [limits for limits in self._store.sizes if self._store.holds(limits)]
-        others = [[limits] for limits in self._store.sizes if limits not in held]
-        shape = X.shape[0], len(self.settings), self._template.n_outputs_
-        predictions = np.empty(shape)
-        for group in [held, *others]:
-            members = [j for j, limits in enumerate(self._limits) if limits in group]
-            predictions[:, members] = self._predict_members(members, X)
-        return predictions
+        sizes = _largest_sizes(self._shapes)
+        forests = {limits: self._store.trees(limits, sizes[limits]) for limits in sizes}
+        average = partial(_averages, forests, self._shapes, self._template.n_outputs_)
+        return by_blocks_of_rows(average, X, self._n_jobs)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
         (tree,) = self._member_trees(index)
         return with_fitted_state(unfitted, tree)
 
-    def _grow(self, order: Order) -> list[list[Estimator]]:
+    def _grow(self, X: Data, order: Order) -> list[list[Estimator]]:
         """Grow trees for the store. Set ``_template`` to some fitted member."""
-        jobs = []
+        task, jobs = self.task, []
         for limits in order:
-            tree = self._task.unfitted(0)
-            tree.set_params(
-                random_state=copy.deepcopy(self._seed), **limits.as_arguments()
-            )
-            X = self._task.X
-            if sparse.issparse(X):
+            tree, seed = task.unfitted(0), copy.deepcopy(self._seed)
+            tree.set_params(random_state=seed, **limits.as_arguments())
+            if sparse.issparse(X) and task.n_jobs > 1:
                 X = X.copy()  # A fit may sort its indices while another reads them.
-            jobs.append(delayed(fit_on)(tree, X, self._task.y, self._task.params))
-        n_jobs = min(self._task.n_jobs, len(jobs))
-        trees = Parallel(n_jobs=n_jobs, prefer="threads")(jobs)
+            jobs.append(delayed(fit_on)(tree, X, task.y, task.params))
+        trees = Parallel(n_jobs=min(task.n_jobs, len(jobs)), prefer="threads")(jobs)
         self._template = trees[0]
         return [[tree] for tree in trees]
 
     def _n_at_once(self) -> int:
         """Return how many sets of limits it takes to keep the cores busy."""
-        return self._task.n_jobs
+        return self.task.n_jobs
+
+    def _postpone_the_rest(self) -> None:
+        """Leave the members whose trees there was no room for to another fit."""
+        is_held = [self._store.holds(limits, size) for limits, size in self._shapes]
+        self.postponed = [j for j, held in enumerate(is_held) if not held]
+        self.settings = list(compress(self.settings, is_held))
+        self._shapes = list(compress(self._shapes, is_held))
 
     def _count_fits(self) -> None:
-        """Count the trees grown so far, in units of the largest member."""
-        self.n_real_fits = self._store.n_grown / max(self._sizes)
-        if self._can_cut() and all(self._task.exact):
-            self.n_seed_fits = max(self.n_real_fits - 1, 0)
-
-    def _trees(self, limits: Limits, size: int) -> list[GrownTree]:
-        trees = self._store.trees(self._grow, limits, size)
-        self._count_fits()
-        return trees
+        """Count the trees that were grown, in units of the largest member."""
+        self.n_real_fits = self._store.n_grown / max(size for _, size in self._shapes)
+        if self._can_cut() and all(self.task.exact):
+            # One deep forest would do, also for the members that are postponed.
+            self.n_seed_fits = self.n_real_fits
+            if not self.postponed:
+                self.n_seed_fits -= 1
 
     def _can_cut(self) -> bool:
         """Whether the top of a deep tree is distributed as a shallow one.
@@ -155,34 +155,25 @@ class TreeFit(RealFits):
         return bool(self.settings[0]["ccp_alpha"] == 0)
 
     def _planned_store(self) -> TreeStore:
-        is_seeded = self.settings[0]["random_state"] is not None
-        sizes: dict[Limits, int] = {}
-        exact_sizes: dict[Limits, int] = {}
-        for limits, size, exact in zip(self._limits, self._sizes, self._task.exact):
-            sizes[limits] = max(size, sizes.get(limits, 0))
-            if (exact and is_seeded) or not self._can_cut():
-                exact_sizes[limits] = max(size, exact_sizes.get(limits, 0))
-        return TreeStore(sizes, exact_sizes, self._is_whole())
-
-    def _predict_members(self, members: list[int], X: Data) -> Array:
-        forests = {}
-        for limits in dict.fromkeys(self._limits[j] for j in members):
-            forests[limits] = self._trees(limits, self._store.sizes[limits])
-        wanted = [(self._limits[j], self._sizes[j]) for j in members]
-        average = partial(_averages, forests, wanted, self._template.n_outputs_)
-        return by_blocks_of_rows(average, X, self._n_jobs)
+        exact: list[Shape] = []
+        if not self._can_cut():
+            exact = self._shapes
+        elif self.settings[0]["random_state"] is not None:
+            exact = list(compress(self._shapes, self.task.exact))
+        sizes = _largest_sizes(self._shapes)
+        return TreeStore(sizes, _largest_sizes(exact), self._is_whole())
 
     def _member_trees(self, index: int) -> list[Estimator]:
         """Return a member's trees. Those that other members have are the same objects.
 
         Cut trees are copies, so only those of the latest limits are kept alive here.
         """
-        limits, setting = self._limits[index], self.settings[index]
-        shown = {name: setting[name] for name in LIMIT_ARGUMENTS}
+        limits, size = self._shapes[index]
+        shown = {name: self.settings[index][name] for name in LIMIT_ARGUMENTS}
         if (limits, 0) not in self._latest:
             self._latest = {}
         trees = []
-        for position, source in enumerate(self._trees(limits, self._sizes[index])):
+        for position, source in enumerate(self._store.trees(limits, size)):
             tree = self._handed_out.get((limits, position))
             if tree is None:
                 nodes = source.nodes_under(limits)
@@ -192,6 +183,13 @@ class TreeFit(RealFits):
             self._handed_out[limits, position] = self._latest[limits, position] = tree
             trees.append(tree)
         return trees
+
+
+def _largest_sizes(shapes: Sequence[Shape]) -> dict[Limits, int]:
+    sizes: dict[Limits, int] = {}
+    for limits, size in shapes:
+        sizes[limits] = max(size, sizes.get(limits, 0))
+    return sizes
 
 
 def _copy_with(estimator: Estimator, **attributes: Any) -> Estimator:
@@ -213,17 +211,17 @@ def checked_rows(model: Estimator, X: Data) -> Data:
 
 def _averages(
     forests: Mapping[Limits, list[GrownTree]],
-    wanted: Sequence[tuple[Limits, int]],
+    shapes: Sequence[Shape],
     n_targets: int,
     X: Data,
 ) -> Array:
-    """Return the mean prediction of so many trees under such limits, for each pair.
+    """Return the prediction of the forest of each shape.
 
     A tree that serves under several limits sends the rows down only once.
     """
-    averages = np.empty((X.shape[0], len(wanted), n_targets))
+    averages = np.empty((X.shape[0], len(shapes), n_targets))
     totals = {limits: np.zeros((X.shape[0], n_targets)) for limits in forests}
-    for position in range(max(map(len, forests.values()), default=0)):
+    for position in range(max(map(len, forests.values()))):
         served = defaultdict(list)
         for limits, trees in forests.items():
             if position < len(trees):
@@ -231,7 +229,7 @@ def _averages(
         for tree, several in served.items():
             for limits, prediction in zip(several, tree.predict(X, several)):
                 totals[limits] += prediction
-        for column, (limits, size) in enumerate(wanted):
+        for column, (limits, size) in enumerate(shapes):
             if size == position + 1:
                 averages[:, column] = totals[limits] / size
     return averages

@@ -1,6 +1,5 @@
 """Shared fits of trees and forests, against scikit-learn's own fits."""
 
-import gc
 import inspect
 import pickle
 
@@ -371,21 +370,14 @@ def test_predicting_together_evaluates_each_tree_once():
     assert len(calls) == len(set(calls)) == 5
 
 
-def count_live_trees():
-    gc.collect()
-    trees = [each for each in gc.get_objects() if type(each) is ExtraTreeRegressor]
-    return sum(hasattr(tree, "tree_") for tree in trees)
-
-
-def test_forests_beyond_the_memory_allowance_are_not_held(monkeypatch):
+def test_forests_beyond_the_memory_allowance_are_postponed(monkeypatch):
     monkeypatch.setattr(_tree_store, "MEMORY_ALLOWANCE", 0)
     X, y = table()
-    grid = {"max_depth": [None, 2, 3, 4, 5], "n_estimators": [4, 10]}
-    before = count_live_trees()
+    grid = {"max_depth": [4, None, 5, 90], "n_estimators": [8, 10]}
     family = Family(ExtraTreesRegressor(random_state=0), grid, X, y)
-    family.fit.predict(X)
-    assert family.fit.n_real_fits == 5
-    assert count_live_trees() - before == 20
+    assert family.fit.postponed == [0, 1, 4, 5]
+    assert family.fit.n_real_fits == 1
+    del family.unfitted[4:6], family.unfitted[:2]
     members = family.members()
     for ours, theirs in zip(members, family.own_fits()):
         assert_same_model(ours, theirs, X)
