@@ -89,13 +89,16 @@ def fit_family(
     for candidate in family.members:
         if candidate.index in reasons:
             yield _fit_alone(candidate, features, reasons[candidate.index])
-    if not shared.members:
-        return
-    fitted = attempt(_fit_together, shared, features, terms, reraise=False)
-    if isinstance(fitted, Failure):
-        yield from _fall_back(shared, features, fitted)
-    else:
+    while shared.members:
+        fitted = attempt(_fit_together, shared, features, terms, reraise=False)
+        if isinstance(fitted, Failure):
+            yield from _fall_back(shared, features, fitted)
+            return
+        assert fitted.fit is not None
+        shared = Family([shared.members[j] for j in fitted.fit.postponed])
         yield fitted
+        if shared.members:
+            fitted.fit = None  # Make room for the members that it postponed.
 
 
 def divide(
@@ -176,7 +179,8 @@ def _fit_together(family: Family, features: Features, terms: Terms) -> FittedFam
     start, fit = perf_counter(), new_shared_fit(family)
     fit.fit_task(task_for(family, features, terms))
     fit.release()
-    fitted = FittedFamily(family.members, shared_route(fit), features, fit)
+    members = [m for j, m in enumerate(family.members) if j not in fit.postponed]
+    fitted = FittedFamily(members, shared_route(fit), features, fit)
     fitted.seconds, fitted.n_real_fits = perf_counter() - start, fit.n_real_fits
     for X, Y in zip(features.new_X, features.new_Y):
         fitted.held_out.append(_predict(fit, features, X, Y))

@@ -81,6 +81,10 @@ class SharedFit(ABC):
         How many fits of the estimator this one took, as ``summary()`` counts them.
     n_seed_fits : float
         How many of those ``exact=False`` would have saved.
+    postponed : sequence of int
+        The positions of members that :meth:`fit` had no room for, and removed from
+        ``settings``. They are fitted afterwards, as a family of their own. At least
+        one member must remain.
     notes : list of str
         Warnings for the user, which :meth:`fit` may append.
 
@@ -95,6 +99,7 @@ class SharedFit(ABC):
     is_cheap: ClassVar[bool] = False
     n_real_fits: float = 1
     n_seed_fits: float = 0
+    postponed: Sequence[int] = ()
 
     def __init__(self, settings: Sequence[Params]) -> None:
         self.settings = settings
