@@ -9,7 +9,7 @@ from joblib import effective_n_jobs
 from sklearn.utils import gen_even_slices
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._isolation import input_for
+from .._isolation import input_for, params_for
 from .._typing import Array, Data, Estimator, Params
 from .._validation import is_anything, is_bool, is_count, is_integer, none_or
 
@@ -60,9 +60,8 @@ def seed_of(setting: Params) -> Any:
 
 def fit_on(estimator: Estimator, X: Data, y: Any, params: Params) -> Estimator:
     """Fit an estimator by its own ``fit``, on copies if it might write to its input."""
-    X = input_for(estimator, X)
-    y, params = input_for(estimator, (y, params))
-    return estimator.fit(X, y, **params)
+    X, y = input_for(estimator, X), input_for(estimator, y)
+    return estimator.fit(X, y, **params_for(estimator, params))
 
 
 def with_fitted_state(unfitted: Estimator, fitted: Estimator) -> Estimator:

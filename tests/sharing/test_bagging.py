@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone
@@ -118,7 +119,8 @@ def test_unrelated_ensembles_predict_for_themselves():
 
 def test_spare_cores_are_used_but_change_nothing():
     bag = BaggingRegressor(random_state=0)
-    fit, members = shared(bag, X, Y, {}, n_jobs=2)
+    with parallel_config(backend="threading"):
+        fit, members = shared(bag, X, Y, {}, n_jobs=2)
     assert fit._largest.n_jobs == 2
     assert [member.n_jobs for member in members] == [None] * 3
     np.testing.assert_array_equal(fit.predict(X), shared(bag, X, Y, {})[0].predict(X))
