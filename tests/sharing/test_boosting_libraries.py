@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from skaffine.sharing._registry import shared_fit_for
 from tests.sharing.own_fits import check_family, fit_shared, members_of, reason_for
-from tests.sharing.random_families import table
+from tests.sharing.random_families import squared_error, table
 
 
 def xgboost(**options):
@@ -94,8 +94,19 @@ def test_lightgbm_rounds_that_find_no_split():
     assert fit.counts[0] < 4 and fit.counts[0] < fit.counts[1] < fit.counts[2]
 
 
-def test_lightgbm_with_a_squared_link():
-    check_family(lightgbm(reg_sqrt=True), {"n_estimators": [2, 5]}, *table())
+@pytest.mark.parametrize(
+    "make, options",
+    [
+        (xgboost, {"objective": "count:poisson"}),
+        (xgboost, {"objective": "reg:absoluteerror"}),
+        (xgboost, {"objective": squared_error}),
+        (lightgbm, {"objective": "poisson"}),
+        (lightgbm, {"objective": squared_error}),
+        (lightgbm, {"reg_sqrt": True}),
+    ],
+)
+def test_links_and_custom_objectives(make, options):
+    check_family(make(**options), {"n_estimators": [2, 5]}, *table())
 
 
 def test_lightgbm_keeps_names_for_the_count_apart():

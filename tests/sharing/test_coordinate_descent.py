@@ -77,6 +77,12 @@ def test_warm_starts_take_fewer_sweeps_to_nearly_the_same_place():
     assert_allclose(warm.predict(X), cold.predict(X), atol=0.01)
 
 
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_sample_weights(form):
+    X, y = table()
+    check_family(ElasticNet(), GRID, form(X), y, sample_weight=np.arange(len(y)))
+
+
 @pytest.mark.parametrize("intercept", [True, False])
 def test_a_target_with_one_column(intercept):
     X, y = table()
