@@ -95,7 +95,9 @@ def _predict_family(members: list[Estimator], X: Data) -> list[Array]:
 
 def _shared_fit_of(final: Estimator) -> type[SharedFit] | None:
     shared_fit = shared_fit_for(type(final))
-    if shared_fit and not unhonoured(shared_fit, type(final), final.get_params(False)):
+    if shared_fit and not unhonoured(
+        shared_fit, type(final), final.get_params(deep=False)
+    ):
         return shared_fit
     return None
 
@@ -105,5 +107,5 @@ def _family_key(final: Estimator) -> Key:
     if shared_fit is None:
         return id(final)
     return type(final), fingerprint(
-        shared_fit.shared_arguments(final.get_params(False))
+        shared_fit.shared_arguments(final.get_params(deep=False))
     )
