@@ -9,7 +9,7 @@ from sklearn.ensemble import (
     HistGradientBoostingRegressor,
 )
 
-from .._isolation import input_for
+from .._isolation import input_for, params_for
 from .._typing import Data, Estimator
 from .._validation import is_anything, is_bool, is_count, none_or
 from ._registry import register_shared_fit
@@ -46,8 +46,8 @@ class HistGradientBoostingRounds(FirstRounds):
         for count in later:
             if not _has_stopped(model):
                 model.set_params(max_iter=count)
-                data, y, params = input_for(model, (X, Y, self.task.params))
-                model.fit(data, y, **params)
+                params = params_for(model, self.task.params)
+                model.fit(input_for(model, X), input_for(model, Y), **params)
             copies[count] = _snapshot(model)
         self._members = [copies[count] for count in asked]
         self.counts = [each.n_iter_ for each in self._members]

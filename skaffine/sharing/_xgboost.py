@@ -37,6 +37,7 @@ class XGBoostRounds(FirstRounds):
         objective=is_anything,
         random_state=none_or(is_integer),
     )
+    fit_parameters = ("sample_weight", "verbose")
     rows_to_compare = 5_000
 
     def rounds_asked(self, index: int) -> int:
