@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,23 +58,23 @@ class CrossValidation:
 
     def run_at_once(self, families: Sequence[Family]) -> list[Family]:
         """Evaluate the families that take all splits in one fit. Return the others."""
-        remaining: list[Family] = []
-        caches: dict[Any, Any] = {}
-        for family in families:
-            kind = family.template.shared_fit
-            outcomes: list[SplitOutcome] | Failure = []
-            if self.evaluation.may_take_all_splits(family) and not self._is_degenerate:
-                features = self.data.features(None, family.template)
-                features.caches.update(caches)
-                outcomes = self.evaluation.on_all_splits(family, self.splits, features)
-                caches = features.caches
-            if kind and isinstance(outcomes, Failure) and not outcomes.is_refusal:
-                self._faults.append(fallback_note(kind, outcomes))
-            if isinstance(outcomes, Failure) or not outcomes:
-                remaining.append(family)
-            else:
+        able = [
+            family
+            for family in families
+            if self.evaluation.may_take_all_splits(family) and not self._is_degenerate
+        ]
+        work = partial(_on_all_splits, self.evaluation, self.splits)
+        cheap = Schedule(self.data, 1).run(work, [f for f in able if f.is_cheap])
+        costly = self.schedule.run(work, [f for f in able if not f.is_cheap])
+        done: set[int] = set()
+        for kind, outcomes in chain(cheap, costly):
+            if isinstance(outcomes, Failure):
+                if not outcomes.is_refusal:
+                    self._faults.append(fallback_note(kind, outcomes))
+            elif outcomes:
                 self._record(outcomes)
-        return remaining
+                done.update(outcomes[0].columns)
+        return [family for family in families if family.members[0].index not in done]
 
     def run(self, families: Sequence[Family], splits: Sequence[Split]) -> None:
         """Evaluate each family on each of the splits."""
@@ -117,6 +118,19 @@ class CrossValidation:
         for outcome in outcomes:
             self.outcomes.append(outcome)
             self.advance(len(outcome.columns))
+
+
+def _on_all_splits(
+    evaluation: Evaluation,
+    splits: list[Split],
+    family: Family,
+    features: Features | Failure,
+    split: None,
+    n_jobs: int,
+) -> Iterator[tuple[type, list[SplitOutcome] | Failure]]:
+    kind = family.template.shared_fit
+    assert kind is not None and not isinstance(features, Failure)  # It has no steps.
+    yield kind, evaluation.on_all_splits(family, splits, features, n_jobs)
 
 
 def _refit_family(

@@ -98,14 +98,14 @@ class Evaluation:
             start = perf_counter()
 
     def on_all_splits(
-        self, family: Family, splits: list[Split], features: Features
+        self, family: Family, splits: list[Split], features: Features, n_jobs: int
     ) -> list[SplitOutcome] | Failure:
         """Return every split's outcome from one fit, or none if it takes one each.
 
         ``features`` has all the rows.
         """
         start, template = perf_counter(), family.template
-        terms = self._terms(family, 1)
+        terms = self._terms(family, n_jobs)
         if divide(family, features, terms)[1]:
             return []
         fit, task = new_shared_fit(family), task_for(family, features, terms)
