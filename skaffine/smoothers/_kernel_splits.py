@@ -1,6 +1,7 @@
 """Kernel ridge on all the splits at once, from one kernel matrix of all the rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -44,11 +45,14 @@ class KernelSplits:
     def predict(self, alphas: Array, n_jobs: int) -> list[Array] | None:
         """Return each split's predictions, in shape (n_test, n_alphas, n_targets).
 
-        Return None if there are workers, and only direct solves to give them.
+        Return None if ``n_jobs`` workers, a split each, would now be done sooner.
         """
         distinct, positions = np.unique(alphas, return_inverse=True)
-        solved, iterated = self._iterate(distinct, n_jobs)
-        if n_jobs > 1 and not solved.any():
+        sizes = [len(split.train) for split in self._splits]
+        cost = cache(partial(_direct_cost_of_splits, sizes))
+        in_workers = cost(len(distinct)) / min(n_jobs, len(sizes))
+        solved, iterated = self._iterate(distinct, lambda k: min(cost(k), in_workers))
+        if cost(int(np.sum(~solved))) > in_workers:
             return None
         predictions = []
         for number, split in enumerate(self._splits):
@@ -60,15 +64,18 @@ class KernelSplits:
             predictions.append(table[:, positions])
         return predictions
 
-    def _iterate(self, alphas: Array, n_jobs: int) -> tuple[Array, list[Array]]:
+    def _iterate(
+        self, alphas: Array, cost: Callable[[int], float]
+    ) -> tuple[Array, list[Array]]:
         """Run Lanczos iteration on all the splits, for as long as that pays.
 
         Return which of the increasing ``alphas`` it solved, and for each split their
-        predictions. The direct solves that it is up against have ``n_jobs`` workers.
+        predictions. ``cost`` gives that of direct solves for a number of alphas.
         """
         Y, n_splits = self._Y, len(self._splits)
-        (n, n_targets), sizes = Y.shape, [len(s.train) for s in self._splits]
-        room = 2 * max(sizes) ** 2
+        n, n_targets = Y.shape
+        # The iteration may hold as many numbers as a direct solve does.
+        room = 2 * max(len(split.train) for split in self._splits) ** 2
         if n < ITERATE_FROM or 10 * n_splits * Y.size > room:
             return np.zeros(len(alphas), dtype=bool), []
         # A row's weight in a split is zero unless it is trained on, and adds up if
@@ -81,11 +88,6 @@ class KernelSplits:
         targets, roots = np.tile(Y.T, (n_splits, 1)), np.sqrt(weights)
         shares = self._has_intercept * weights / weights.sum(axis=1, keepdims=True)
         means = np.sum(shares * targets, axis=1, keepdims=True)
-
-        def cost(n_alphas: int) -> float:
-            total = sum(direct_cost(size, n_alphas) for size in sizes)
-            return total / min(n_jobs, n_splits)
-
         matrices = MaskedMatrices(self._K, roots, self._has_intercept)
         right = roots * (targets - means)
         solved, solutions = solve_iteratively(
@@ -104,6 +106,10 @@ class KernelSplits:
         part, train = _PartSmoother(self._K, alphas, self._has_intercept), split.train
         part.fit(train[:, None], self._Y[train], self._weights[train])
         return part.predict(split.test[:, None])
+
+
+def _direct_cost_of_splits(sizes: list[int], n_alphas: int) -> float:
+    return sum(direct_cost(size, n_alphas) for size in sizes)
 
 
 class _PartSmoother(DualSmoother):

@@ -6,12 +6,16 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.metrics.pairwise import kernel_metrics
-from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.model_selection import GridSearchCV, KFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
+from skaffine import QAggregatedSearchCV
 from skaffine._linalg import lanczos, memory, shifted
 from skaffine.models import InterceptKernelRidge
 from skaffine.smoothers import _dual, _kernel_splits, _kernel_values
@@ -231,3 +235,36 @@ def test_kernel_params_split_a_family_only_for_a_function():
             KernelRidge(kernel=kernel).get_params()
         )
         assert ("kernel_params" in shared) == reads
+
+
+SEARCH_GRID = {"alpha": [0.3, 1, 3, 10], "gamma": [1e-3, 1e-2], "degree": [2, 3]}
+
+
+def assert_same_scores(search, X, y):
+    peer = GridSearchCV(search.estimator, search.param_grid, cv=search.cv).fit(X, y)
+    for key in (f"split{k}_test_score" for k in range(peer.n_splits_)):
+        assert_allclose(search.cv_results_[key], peer.cv_results_[key], atol=1e-9)
+    assert_allclose(search.best_estimator_.predict(X), peer.predict(X), atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::skaffine.exceptions.GridEdgeWarning")
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_a_search_makes_one_run_for_each_gamma(calls, cheap_steps, n_jobs):
+    X, y = draw(300)
+    search = QAggregatedSearchCV(KernelRidge(kernel="rbf"), SEARCH_GRID, cv=3)
+    with parallel_config("threading"):
+        search.set_params(n_jobs=n_jobs, refit=False).fit(X, y)
+    # Workers take a gamma each, and each needs distances of its own.
+    assert calls == {"distances": n_jobs or 1, "runs": 2}
+    assert_same_scores(search.set_params(n_jobs=None, refit=True).fit(X, y), X, y)
+
+
+@pytest.mark.filterwarnings("ignore::skaffine.exceptions.GridEdgeWarning")
+def test_after_a_step_each_split_has_one_distance_matrix(calls, cheap_steps):
+    X, y = draw(300)
+    pipeline = make_pipeline(StandardScaler(), KernelRidge(kernel="rbf"))
+    grid = {f"kernelridge__{name}": values for name, values in SEARCH_GRID.items()}
+    search = QAggregatedSearchCV(pipeline, grid, cv=3, refit=False).fit(X, y)
+    # On each split: the training rows once, and the test rows for each gamma.
+    assert calls == {"distances": 3 * (1 + 2), "runs": 3 * 2}
+    assert_same_scores(search.set_params(refit=True).fit(X, y), X, y)
