@@ -4,6 +4,7 @@ from . import exceptions, models, noise, plot, procedures, sharing, smoothers, t
 from ._affine_form import AffineForm, affine_form
 from ._estimators.regressor import QAggregatedRegressor
 from ._estimators.search import QAggregatedRandomizedSearchCV, QAggregatedSearchCV
+from ._estimators.tabular import TabularRegressor
 from .models import ProjectionRegressor
 from .procedures import aggregate
 
@@ -15,6 +16,7 @@ __all__ = [
     "QAggregatedRandomizedSearchCV",
     "QAggregatedRegressor",
     "QAggregatedSearchCV",
+    "TabularRegressor",
     "affine_form",
     "aggregate",
     "exceptions",

@@ -15,6 +15,7 @@ from .._estimators.base import fitted_with
 from .._estimators.regressor import QAggregatedRegressor
 from .._estimators.search import BaseSearch
 from .._estimators.summary import label
+from .._estimators.tabular import TabularRegressor
 from .._typing import Array, Estimator, Key, Params
 from .._validation import is_integer, require, require_option
 from ._scales import levels
@@ -26,16 +27,17 @@ class Results:
     """One view of ``results_`` and ``cv_results_``."""
 
     def __init__(self, estimator: Estimator) -> None:
-        if not isinstance(estimator, QAggregatedRegressor | BaseSearch):
+        self.is_tabular = isinstance(estimator, TabularRegressor)
+        self.is_search = self.is_tabular or isinstance(estimator, BaseSearch)
+        if not (self.is_search or isinstance(estimator, QAggregatedRegressor)):
             raise TypeError(
-                "estimator must be a QAggregatedRegressor or a QAggregatedSearchCV; "
-                f"got {type(estimator).__name__}. If it ends a pipeline, pass "
-                "pipeline[-1]."
+                "estimator must be a QAggregatedRegressor or a QAggregatedSearchCV, "
+                f"or a TabularRegressor; got {type(estimator).__name__}. If it ends a "
+                "pipeline, pass pipeline[-1]."
             )
         check_is_fitted(estimator, "weights_")
         self.estimator: Estimator = estimator
         self.settings = fitted_with(estimator)
-        self.is_search = isinstance(estimator, BaseSearch)
         self.table = getattr(estimator, "cv_results_" if self.is_search else "results_")
         self.params = self.table["params"]
 
@@ -53,7 +55,7 @@ class Results:
         varying = self.varying()
         points = [{n: v for n, v in p.items() if n in varying} for p in self.params]
         table = {**self.table, "params": _brief(points)}
-        if not self._is_list():
+        if not (self.is_tabular or self._is_list()):
             table.pop("name", None)
         labels = [label(table, j) for j in range(len(self.params))]
         if all(labels) and len(set(labels)) == len(labels):
@@ -115,6 +117,8 @@ class Results:
         return self.labels() if len(names) == len(keys) else [names[k] for k in keys]
 
     def unfitted(self, indices: Sequence[int]) -> list[Estimator]:
+        if self.is_tabular:
+            return []  # It keeps only the candidates that have weight.
         if not self.is_search:
             candidates = self.estimator.candidates()
             return [candidates[j] for j in indices]
@@ -129,6 +133,8 @@ class Results:
 
     def _kinds(self) -> list[str]:
         """The class of each candidate's regressor, where a list may mix them."""
+        if self.is_tabular:
+            return list(self.table["name"])
         if not self._is_list():
             return [""] * len(self.params)
         return [

@@ -1,0 +1,5 @@
+"""TabularRegressor: an encoding, a ready-made list of candidates, and the search."""
+
+from .estimator import TabularRegressor
+
+__all__ = ["TabularRegressor"]

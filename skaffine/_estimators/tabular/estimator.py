@@ -1,0 +1,274 @@
+"""TabularRegressor."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn import config_context
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import GroupKFold, KFold
+from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from ..._persistence import atomic
+from ..._typing import Array, Data, Estimator, Params
+from ..._validation import (
+    check_lengths,
+    check_target,
+    check_weights,
+    is_integer,
+    require,
+)
+from ..base import BaseAggregate
+from ..search import QAggregatedSearchCV
+from ..summary import Report, label
+from .candidates import Group, as_grid, extra_groups, named_results
+from .encoding import TableEncoder, find_kinds
+from .reading import as_table, columns_of
+from .recipe import choose_groups, default_folds
+
+# Many candidates differ in kind here, which repays more mixing than the search's 1/2.
+_PENALTY = 0.25
+_FROM_THE_SEARCH = (
+    "weights_",
+    "support_",
+    "estimators_",
+    "best_index_",
+    "best_score_",
+    "best_estimator_",
+    "n_splits_",
+    "oof_predictions_",
+)
+
+
+class TabularRegressor(BaseAggregate):
+    """A regressor for tables that needs no grid, scaler or encoder.
+
+    It encodes the columns, cross-validates ridge, kernels with learned metrics and
+    trees, and predicts with a Q-aggregate of them. The candidates are chosen from the
+    table's shape. This is a heuristic: the theorems do not cover it.
+
+    Parameters
+    ----------
+    scoring : str or callable, default=None
+        The one metric that the weights follow and ``score`` reports. With None the
+        weights follow squared error, and ``score`` is R².
+    cv : int, splitter or iterable, default=None
+        A number of shuffled folds, which keep each group whole if ``fit`` gets
+        ``groups``; or the splits themselves. None is five folds, or three past
+        10,000 rows.
+    n_jobs : int, default=None
+        The number of tasks run at once, through joblib.
+    random_state : int, RandomState or None, default=0
+        The seed of the folds, the trees, and the rows that large kernels draw.
+    verbose : int, default=0
+        Above zero, show progress.
+    store_oof : bool, default=False
+        Whether to keep ``oof_predictions_``.
+    extra_estimators : list of regressors or of (name, regressor), default=None
+        More candidates, which are cloned. One that is or contains a Pipeline gets X
+        as it is. Any other gets the encoded columns, which are not scaled.
+
+    Attributes
+    ----------
+    weights_ : ndarray of shape (n_candidates,)
+        Non-negative, with sum one.
+    support_ : ndarray of shape (n_support,)
+        The indices of the candidates with positive weight.
+    estimators_ : list of Pipeline
+        Those candidates, fitted to all the rows. Each predicts from X as it is.
+    cv_results_ : dict
+        The search's table, with a ``name`` for each candidate. Scores are negative
+        mean squared errors unless ``scoring`` is given.
+    best_index_ : int
+        The candidate with the best mean held-out score.
+    best_score_ : float
+        That score.
+    best_estimator_ : Pipeline
+        That candidate, fitted to all the rows.
+    oof_predictions_ : ndarray of shape (n_samples,)
+        With ``store_oof``, the mix's held-out prediction for each training row. The
+        weights were chosen on these rows, so their error is a little optimistic.
+    n_splits_ : int
+        The number of splits.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if they are all strings.
+
+    See Also
+    --------
+    QAggregatedSearchCV : The same mixing, of a grid of your own.
+    skaffine.models.MetricKernelRidge : The kernels among the candidates.
+
+    Notes
+    -----
+    The encoding and the metrics read y, so they are fitted inside each fold. The
+    weights minimise the search's objective with ``penalty=0.25``.
+
+    Examples
+    --------
+    >>> from skaffine import TabularRegressor
+    >>> X = [[size, colour] for size in range(12) for colour in ("red", "blue")]
+    >>> y = [size + 10 * (colour == "red") for size, colour in X]
+    >>> TabularRegressor().fit(X, y).predict([[5, "red"], [5, "blue"]]).round(1)
+    array([15.,  5.])
+    """
+
+    per_target = False
+
+    def __init__(
+        self,
+        *,
+        scoring: Any = None,
+        cv: Any = None,
+        n_jobs: int | None = None,
+        random_state: int | np.random.RandomState | None = 0,
+        verbose: int = 0,
+        store_oof: bool = False,
+        extra_estimators: Sequence[Estimator | tuple[str, Estimator]] | None = None,
+    ) -> None:
+        self.scoring = scoring
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+        self.store_oof = store_oof
+        self.extra_estimators = extra_estimators
+
+    @atomic
+    def fit(
+        self,
+        X: Data,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> "TabularRegressor":
+        """Cross-validate the candidates, weigh them, and refit those that are needed.
+
+        Parameters
+        ----------
+        X : array-like or frame of shape (n_samples, n_features)
+            Numbers, booleans, text, categories, dates and durations, with or without
+            gaps. A frame may be of pandas or of polars.
+        y : array-like of shape (n_samples,)
+            The target.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How much each row counts. Only the ratios matter.
+        groups : array-like of shape (n_samples,), default=None
+            A label for each row. Rows with one label are held out together.
+
+        Returns
+        -------
+        self : TabularRegressor
+            The fitted estimator.
+        """
+        extras = extra_groups(self.extra_estimators)
+        ok = not isinstance(self.scoring, list | tuple | set | dict)
+        require("scoring", self.scoring, ok, "None, a name or a callable: one metric")
+        X = as_table(X)
+        validate_data(self, X, skip_check_array=True)
+        y = _one_target(y, X.shape[0])
+
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        encoder = TableEncoder(find_kinds(columns_of(X)), seed)
+        # This also finds any unusable value, before the fits would all fail on it.
+        n_columns = TableEncoder(encoder.kinds).fit_transform(X, y).shape[1]
+        candidates = choose_groups(len(y), n_columns, seed) + extras
+
+        search = QAggregatedSearchCV(
+            Pipeline([("encode", encoder), ("model", candidates[0].estimator)]),
+            [as_grid(group) for group in candidates],
+            scoring=self.scoring or "neg_mean_squared_error",
+            cv=self._folds(len(y), groups, seed),
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+            penalty=_PENALTY,
+            store_oof=self.store_oof,
+        )
+        params = _weight_parameters(sample_weight, len(y))
+        # The steps are not the user's, so they have made no requests for metadata.
+        with config_context(enable_metadata_routing=False):
+            search.fit(X, y, groups=groups, **params)
+        self._take_over(search, candidates)
+        return self
+
+    def predict(self, X: Data) -> Array:
+        """Return the weighted sum of the predictions of ``estimators_``."""
+        check_is_fitted(self, "estimators_")
+        X = as_table(X)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return self._predict(X)
+
+    def score(
+        self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Score the predictions by ``scoring``, or by R² if that is None."""
+        if self.scoring is None:
+            return super().score(X, y, sample_weight)
+        scorer = check_scoring(self, self.scoring)
+        if sample_weight is None:
+            return scorer(self, X, y)
+        return scorer(self, X, y, sample_weight=sample_weight)
+
+    def _folds(self, n_rows: int, groups: ArrayLike | None, seed: int) -> Any:
+        """The user's splits, or else shuffled folds that keep each group whole."""
+        if self.cv is not None and not is_integer(self.cv):
+            return self.cv
+        kind, n_folds = KFold, default_folds(n_rows)
+        if groups is not None:
+            n_groups = len(np.unique(np.asarray(groups)))
+            require("The number of groups", n_groups, n_groups > 1, "at least 2")
+            kind, n_folds = GroupKFold, min(n_folds, n_groups)
+        if self.cv is not None:
+            n_folds = self.cv
+        return kind(n_folds, shuffle=True, random_state=seed)
+
+    def _take_over(self, search: QAggregatedSearchCV, candidates: list[Group]) -> None:
+        """Keep the search's results, under names that a person can read."""
+        for name in _FROM_THE_SEARCH:
+            if hasattr(search, name):
+                setattr(self, name, getattr(search, name))
+        self.cv_results_ = named_results(search.cv_results_, candidates)
+        best = f"{self.best_index_} ({label(self.cv_results_, self.best_index_)})"
+        scoring = search.scoring if isinstance(search.scoring, str) else None
+        self._fitted_with = {"scoring": scoring, "refit": None}
+        self._figures: Params = {
+            "best single candidate": best,
+            "weights": search._report().figures["weights"],
+        }
+
+    def _report(self) -> Report:
+        columns = {"weight": "weight", "mean_test_score": "mean_test_score"}
+        return Report(self.cv_results_, columns, self._figures)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _one_target(y: ArrayLike, n_rows: int) -> Array:
+    """y as a float64 vector, long enough to hold a row out."""
+    target = check_target(y)
+    if target.ndim == 2 and target.shape[1] > 1:
+        raise ValueError(
+            f"y has {target.shape[1]} columns, but TabularRegressor fits one target. "
+            "Wrap it in sklearn.multioutput.MultiOutputRegressor."
+        )
+    check_lengths(n_rows, len(target))
+    if n_rows < 2:
+        raise ValueError("X has 1 sample, but cross-validation needs at least 2.")
+    return column_or_1d(target, warn=True)
+
+
+def _weight_parameters(sample_weight: ArrayLike | None, n_rows: int) -> Params:
+    """The weights for the encoder, and for the regressor and the scores."""
+    weights = check_weights(sample_weight, n_rows)
+    if weights is None:
+        return {}
+    # Boosted trees refuse to split where the weights sum to little.
+    weights = weights / weights.mean()
+    return {"sample_weight": weights, "encode__sample_weight": weights}

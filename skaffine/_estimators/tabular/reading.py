@@ -1,0 +1,217 @@
+"""Reading the columns of an array or a frame as numbers, dates or categories.
+
+Frames are recognised by their methods, so that pandas and polars are never imported.
+"""
+
+import datetime
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils import check_array
+
+from ..._typing import Array, Data
+
+NUMBER, DATE, CATEGORY = "number", "date", "category"
+# The label of a missing category. Empty text counts as missing too.
+GAP = ""
+
+_NUMBERS = (Real, Decimal, np.bool_, datetime.timedelta, datetime.time)
+_DATES = (datetime.date, np.datetime64)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_EPOCH = np.datetime64("1970-01-01")
+_DAY = np.timedelta64(1, "D")
+
+
+class Column(NamedTuple):
+    """One column. Its values are floats, datetime64, or objects with None for gaps."""
+
+    name: Any
+    values: Array
+    is_declared_category: bool = False
+
+
+def as_table(X: Data) -> Data:
+    """Return a frame as it is, and anything else as a checked array with two axes."""
+    if _is_pandas(X) or _is_polars(X):
+        if 0 in X.shape:
+            raise ValueError(
+                f"X has {X.shape[0]} samples and {X.shape[1]} columns; it needs at "
+                "least 1 of each."
+            )
+        return X
+    if hasattr(X, "collect"):
+        raise TypeError("X is a lazy frame; pass X.collect().")
+    if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US":
+        X = np.array(X, dtype=object)  # Or the numbers would become text too.
+    return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
+
+
+def columns_of(X: Data) -> list[Column]:
+    """Split a result of :func:`as_table` into columns."""
+    if _is_pandas(X):
+        return [_from_pandas(name, series) for name, series in X.items()]
+    if _is_polars(X):
+        return [_from_polars(series) for series in X.get_columns()]
+    return [_from_numpy(j, values) for j, values in enumerate(X.T)]
+
+
+def _is_pandas(X: Data) -> bool:
+    return hasattr(X, "iloc") and X.ndim == 2 and hasattr(X, "to_numpy")
+
+
+def _is_polars(X: Data) -> bool:
+    return hasattr(X, "get_columns")
+
+
+def _from_pandas(name: Any, series: Any) -> Column:
+    if series.dtype.name.startswith("period"):
+        series = series.dt.to_timestamp()
+    if series.dtype.kind in "biuf":
+        return Column(name, series.to_numpy(dtype=np.float64, na_value=np.nan))
+    if series.dtype.kind == "M":
+        in_utc = series.to_numpy(dtype="M8[us]", na_value=np.datetime64("NaT", "us"))
+        return Column(name, in_utc)
+    values = np.array(series.astype(object))
+    values[series.isna().to_numpy()] = None
+    return Column(name, values, series.dtype.name == "category")
+
+
+def _from_polars(series: Any) -> Column:
+    kind = series.dtype.base_type().__name__
+    if series.dtype.is_numeric() or kind == "Boolean":
+        return Column(series.name, series.cast(float).to_numpy())
+    if kind in ("Date", "Datetime", "Duration"):
+        return _from_numpy(series.name, series.to_numpy())
+    values = np.fromiter(series.to_list(), dtype=object)
+    return Column(series.name, values, kind in ("Categorical", "Enum"))
+
+
+def _from_numpy(name: Any, values: Array) -> Column:
+    if values.dtype.kind in "biuf":
+        return Column(name, values.astype(np.float64))
+    if values.dtype.kind == "M":
+        return Column(name, values)
+    if values.dtype.kind == "m":
+        return Column(name, values / _DAY)
+    values = values.astype(object)
+    values[[_is_gap(value) for value in values]] = None
+    return Column(name, values)
+
+
+def _is_gap(value: Any) -> bool:
+    if isinstance(value, _NUMBERS + _DATES):
+        return bool(value != value)
+    return value is None or type(value).__name__ == "NAType"
+
+
+def kind_of(column: Column) -> str:
+    """Say whether a column holds numbers, dates or categories, or raise."""
+    if column.is_declared_category:
+        return CATEGORY
+    if column.values.dtype.kind == "f":
+        return NUMBER
+    if column.values.dtype.kind == "M":
+        return DATE
+    present = [value for value in column.values if not _is_blank(value)]
+    types = set(map(type, present))
+    for each in types:
+        is_label = issubclass(each, str | bytes) or each.__name__ == "UUID"
+        if not (is_label or issubclass(each, _NUMBERS + _DATES)):
+            raise TypeError(
+                f"Column {column.name!r} of X holds a {each.__name__}. Each value in "
+                "this argument must be a string, a number or a date; convert the "
+                "column or drop it."
+            )
+    if all(issubclass(each, _NUMBERS) for each in types):
+        return NUMBER
+    if all(map(_is_date, present)):
+        return DATE
+    return CATEGORY
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())
+
+
+def _is_date(value: Any) -> bool:
+    try:
+        _to_days(value)
+    except ValueError:
+        return False
+    return True
+
+
+def read_numbers(column: Column) -> Array:
+    """Return a column as floats, with NaN for gaps. Durations are in days."""
+    values = column.values
+    if values.dtype.kind != "f":
+        values = _convert(column, _to_number, NUMBER)
+    if np.isinf(values).any():
+        raise ValueError(
+            f"Column {column.name!r} of X holds infinity. Replace it with a number, "
+            "or with NaN to mark a gap."
+        )
+    return values
+
+
+def read_dates(column: Column) -> Array:
+    """Return a column as days since 1970 in UTC, with NaN for gaps."""
+    if column.values.dtype.kind == "M":
+        return (column.values.astype("M8[us]") - _EPOCH) / _DAY
+    return _convert(column, _to_days, DATE)
+
+
+def read_labels(column: Column) -> list[str]:
+    """Return a column as text, in which 1, 1.0 and True are one label."""
+    return [_to_label(value) for value in column.values.tolist()]
+
+
+def _convert(column: Column, convert: Callable[[Any], float], kind: str) -> Array:
+    converted = np.full(len(column.values), np.nan)
+    for row, value in enumerate(column.values):
+        if _is_blank(value) or _is_gap(value):
+            continue
+        try:
+            converted[row] = convert(value)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(
+                f"Column {column.name!r} of X was fitted as {kind}s, but holds "
+                f"{value!r}. Replace it with a {kind}, or with None to mark a gap."
+            ) from error
+    return converted
+
+
+def _to_number(value: Any) -> float:
+    if isinstance(value, datetime.timedelta):
+        return value / datetime.timedelta(days=1)
+    if isinstance(value, np.timedelta64):
+        return float(value / _DAY)
+    if isinstance(value, datetime.time):
+        return (value.hour + value.minute / 60 + value.second / 3600) / 24
+    if isinstance(value, _DATES):
+        raise ValueError("A date is not a number.")
+    return float(value)
+
+
+def _to_days(value: Any) -> float:
+    if isinstance(value, str) and _ISO_DATE.match(value):
+        value = datetime.datetime.fromisoformat(value.replace("Z", "+00:00"))
+    if not isinstance(value, _DATES):
+        raise ValueError("This is not a date, nor text that starts as YYYY-MM-DD.")
+    if isinstance(value, datetime.datetime) and value.tzinfo is not None:
+        value = value.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+    return float((np.datetime64(value, "us") - _EPOCH) / _DAY)
+
+
+def _to_label(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if _is_gap(value):
+        return GAP
+    if isinstance(value, float | bool | np.floating | np.bool_) and value % 1 == 0:
+        return str(int(value))
+    return str(value)

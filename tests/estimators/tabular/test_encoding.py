@@ -1,0 +1,147 @@
+"""The encoder reads every kind of column, from every kind of table, alike."""
+
+import datetime
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skaffine._estimators.tabular.encoding import TableEncoder
+
+DAYS = [datetime.date(1970, 1, 2), None, datetime.date(1970, 1, 4)] * 2
+HOURS = [datetime.timedelta(hours=12), None, datetime.timedelta(hours=36)] * 2
+NUMBERS, FLAGS, WORDS = [1, None, 3] * 2, [True, None, False] * 2, ["b", None, "a"] * 2
+FILLED = [[1, 0], [2, 1], [3, 0]] * 2
+HALVES = [[0.5, 0], [1, 1], [1.5, 0]] * 2
+SWITCHED = [[1, 0], [0.5, 1], [0, 0]] * 2
+INDICATORS = [[0, 0, 1], [1, 0, 0], [0, 1, 0]] * 2
+STAMPS = pd.to_datetime(pd.Series(DAYS))
+
+COLUMNS = {
+    "list of numbers": (NUMBERS, FILLED),
+    "list with NA": ([1, pd.NA, 3.0] * 2, FILLED),
+    "list of words": (["b", np.nan, "a"] * 2, INDICATORS),
+    "list of dates": (DAYS, FILLED),
+    "list of decimals": ([Decimal(1), None, Decimal(3)] * 2, FILLED),
+    "numpy dates": (np.array(DAYS, dtype="M8[D]"), FILLED),
+    "numpy durations": (np.array(HOURS, dtype="m8[h]"), HALVES),
+    "numpy words": (np.array(["b", "", "a"] * 2), INDICATORS),
+    "pandas integers": (pd.Series(NUMBERS, dtype="Int64"), FILLED),
+    "pandas booleans": (pd.Series(FLAGS, dtype="boolean"), SWITCHED),
+    "pandas objects": (pd.Series(FLAGS), SWITCHED),
+    "pandas strings": (pd.Series(WORDS, dtype="string"), INDICATORS),
+    "pandas categories": (pd.Series([2, None, 1] * 2, dtype="category"), INDICATORS),
+    "pandas dates": (STAMPS, FILLED),
+    "pandas zones": (STAMPS.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"), FILLED),
+    "pandas periods": (STAMPS.dt.to_period("D"), FILLED),
+    "pandas dates as text": (pd.Series(["1970-01-02", " ", "1970-01-04"] * 2), FILLED),
+    "pandas durations": (pd.Series(HOURS), HALVES),
+    "polars integers": (pl.Series(NUMBERS), FILLED),
+    "polars booleans": (pl.Series(FLAGS), SWITCHED),
+    "polars strings": (pl.Series(WORDS), INDICATORS),
+    "polars categories": (pl.Series(WORDS, dtype=pl.Categorical), INDICATORS),
+    "polars dates": (pl.Series(DAYS), FILLED),
+    "polars durations": (pl.Series(HOURS), HALVES),
+    "polars times": (
+        pl.Series([datetime.time(6), None, datetime.time(18)] * 2),
+        [[0.25, 0], [0.5, 1], [0.75, 0]] * 2,
+    ),
+}
+
+
+def table(values):
+    if isinstance(values, list):
+        return [[value] for value in values]
+    if isinstance(values, np.ndarray):
+        return values[:, None]
+    return values.to_frame("price")
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_each_kind_of_column(name):
+    values, expected = COLUMNS[name]
+    encoder = TableEncoder()
+    assert_allclose(encoder.fit_transform(table(values), range(6)), expected)
+    assert_allclose(encoder.transform(table(values)), expected)
+
+
+def test_plain_numbers_come_out_as_they_went_in():
+    X = np.random.default_rng(0).normal(size=(5, 3))
+    assert_array_equal(TableEncoder().fit_transform(X, range(5)), X)
+
+
+def test_new_gaps_and_new_categories():
+    encoder = TableEncoder().fit([[1, "a"], [2, "a"], [6, "b"], [7, "b"]], range(4))
+    found = encoder.transform([[None, "b"], [0, "new"], [0, None]])
+    assert_array_equal(found, [[4, 0, 1], [0, 0, 0], [0, 0, 0]])
+
+
+def test_a_category_is_the_same_as_an_integer_or_a_float():
+    encoder = TableEncoder().fit(
+        table(pd.Series([7, 7, 8, 8], dtype="category")), [0] * 4
+    )
+    found = encoder.transform(table(pd.Series([8.0, np.nan, 7.0])))
+    assert_array_equal(found, [[0, 1], [0, 0], [1, 0]])
+
+
+def test_an_identifier_says_nothing():
+    X = [[f"row {i}"] for i in range(40)]
+    assert_array_equal(TableEncoder().fit_transform(X, range(40)), np.zeros((40, 1)))
+
+
+def test_numbers_that_arrive_as_text_are_read():
+    X = [[str(i)] for i in range(21)] + [["?"]] * 2
+    found = TableEncoder().fit_transform(X, range(23))
+    assert_array_equal(found, [[0, i] for i in range(21)] + [[1, 10]] * 2)
+
+
+def test_dates_get_the_cycles_that_they_span():
+    hours = np.arange(30 * 24)
+    X = np.datetime64("1970-01-01") + hours[:, None].astype("m8[h]")
+    found = TableEncoder().fit_transform(X, hours)
+    waves = [f(2 * np.pi * hours / p) for p in (168, 24) for f in (np.sin, np.cos)]
+    assert_allclose(found, np.column_stack([hours / 24, *waves]), atol=1e-8)
+
+
+def test_many_categories_get_their_shrunken_weighted_mean():
+    codes = np.arange(200) % 20
+    X, y = [[f"town {code}"] for code in codes], codes + 100.0 * (np.arange(200) >= 100)
+    encoder = TableEncoder().fit(X, y, sample_weight=9.0 * (y < 100))
+    assert_allclose(encoder.transform(X)[:, -1], (codes - 9.5) / 2)
+    assert not encoder.transform([["elsewhere"]]).any()
+
+
+def test_no_training_row_is_encoded_with_its_own_target():
+    X, y = [[f"town {i % 20}"] for i in range(200)], np.zeros(200)
+    y[7] = 1.0
+    effects = TableEncoder().fit_transform(X, y)[:, -1]
+    assert effects[7] == 0
+    assert effects[7::20].max() > 0
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (pd.Series([1.0, np.inf]), "infinity"),
+        (pd.Series([[1], [2]]), "a list"),
+        (pd.Series([1j, 2j]), "a complex"),
+        (pl.Series([[1], [2]]), "a list"),
+        (pl.Series([{"a": 1}, {"a": 2}]), "a dict"),
+    ],
+)
+def test_an_unusable_column_is_named(values, message):
+    with pytest.raises((TypeError, ValueError), match=f"'price' of X holds {message}"):
+        TableEncoder().fit(table(values), [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("fitted", "given"),
+    [([1, 2], ["dear"]), ([1, 2], STAMPS), (STAMPS, [1.5]), (STAMPS, ["soon"])],
+)
+def test_a_column_that_changes_its_kind_is_named(fitted, given):
+    encoder = TableEncoder().fit(table(pd.Series(fitted)), range(len(fitted)))
+    with pytest.raises(ValueError, match="'price' of X was fitted as"):
+        encoder.transform(table(pd.Series(given)))

@@ -1,0 +1,234 @@
+"""TabularRegressor, as a user meets it."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.metrics import mean_absolute_error
+from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils.estimator_checks import check_estimator
+
+from skaffine import TabularRegressor
+from skaffine._estimators.tabular.recipe import choose_groups
+from skaffine.plot import WeightsDisplay
+
+FOLDS = KFold(2, shuffle=True, random_state=0)
+
+
+def houses(n_rows, seed=0):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(
+        {
+            "id": [f"house {seed} {i}" for i in range(n_rows)],
+            "area": rng.lognormal(size=n_rows),
+            "town": rng.choice(["Ayr", "Ely", "Rye"], n_rows),
+            "garden": rng.random(n_rows) < 0.5,
+            "sold": np.datetime64("2020-01-01", "s")
+            + rng.integers(300, size=n_rows).astype("m8[D]"),
+            "rooms": np.where(rng.random(n_rows) < 0.2, np.nan, 3.0),
+            "country": "UK",
+        },
+        index=rng.permutation(n_rows),
+    )
+    y = np.log(X["area"]) + 2 * (X["town"] == "Ely") + X["garden"] + X["rooms"].isna()
+    return X, y + X["sold"].dt.day_of_year / 100 + 0.3 * rng.normal(size=n_rows)
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return TabularRegressor(cv=FOLDS, store_oof=True).fit(*houses(200))
+
+
+def test_it_learns_from_every_kind_of_column(fitted):
+    assert fitted.score(*houses(200, seed=1)) > 0.94
+
+
+def test_the_prediction_is_the_weighted_sum_of_members_that_read_raw_rows(fitted):
+    (X, y), (new, _) = houses(200), houses(20, seed=1)
+    weights = fitted.weights_[fitted.support_]
+    assert len(weights) > 1
+    assert_allclose(weights.sum(), 1)
+    kept = [member.predict(new) for member in fitted.estimators_]
+    assert_allclose(fitted.predict(new), weights @ kept)
+    refitted = [clone(member).fit(X, y).predict(new) for member in fitted.estimators_]
+    assert_allclose(kept, refitted, atol=1e-7)
+
+
+def test_scores_and_held_out_predictions_are_scikit_learns(fitted):
+    X, y = houses(200)
+    each = [cross_val_predict(member, X, y, cv=FOLDS) for member in fitted.estimators_]
+    assert_allclose(fitted.oof_predictions_, fitted.weights_[fitted.support_] @ each)
+    scoring = "neg_mean_squared_error"
+    scores = cross_val_score(fitted.best_estimator_, X, y, cv=FOLDS, scoring=scoring)
+    assert_allclose(fitted.best_score_, scores.mean())
+
+
+def test_the_kernels_share_their_fits(fitted):
+    results = fitted.cv_results_
+    pairs = zip(results["name"], results["route"])
+    routes = {route for name, route in pairs if "trees" not in name}
+    assert len(routes) == 1
+    assert routes.pop().startswith("shared")
+
+
+def test_the_summary_and_the_plot_name_the_candidates(fitted, capsys):
+    from matplotlib.figure import Figure
+
+    heaviest = fitted.weights_.argmax()
+    name, point = (fitted.cv_results_[key][heaviest] for key in ("name", "params"))
+    member = fitted.estimators_[fitted.support_.tolist().index(heaviest)][-1]
+    assert name.startswith(member.kernel)
+    assert point == {"alpha": member.alpha, "width": member.width}
+    fitted.summary()
+    assert f"{name}(alpha=" in capsys.readouterr().out
+    display = WeightsDisplay.from_estimator(fitted, ax=Figure().subplots())
+    assert display.ax_.get_yticklabels()[0].get_text().startswith(name)
+
+
+def test_a_pickle_predicts_alike_and_holds_no_machinery(fitted):
+    X, _ = houses(20, seed=1)
+    saved = pickle.dumps(fitted)
+    assert_array_equal(pickle.loads(saved).predict(X), fitted.predict(X))
+    for word in (b"sharing", b"_engine", b"search", b"candidates", b"pandas"):
+        assert b"." + word not in saved
+
+
+def test_outlying_and_unseen_values_give_tame_predictions(fitted):
+    (_, y), (new, _) = houses(200), houses(4, seed=1)
+    new["area"] = [1e300, -1e300, 1e6, np.nan]
+    new["town"] = ["Oz", None, "Ely", "Ayr"]
+    new["sold"] = pd.to_datetime(["1700-01-01", "2200-01-01", None, None])
+    margin = np.ptp(y.to_numpy()) / 2
+    assert (fitted.predict(new) >= y.min() - margin).all()
+    assert (fitted.predict(new) <= y.max() + margin).all()
+
+
+def test_reordered_columns_are_refused(fitted):
+    with pytest.raises(ValueError, match="feature names"):
+        fitted.predict(houses(5)[0].iloc[:, ::-1])
+
+
+def test_it_is_repeatable_whatever_the_frame_and_the_configuration():
+    X, y = houses(40)
+    before, weights = X.copy(), 1 + np.arange(40) % 2
+    expected = TabularRegressor(cv=2).fit(X, y, weights).predict(X)
+    pd.testing.assert_frame_equal(X, before)
+    columns = {name: X[name].tolist() for name in X}
+    other = pl.DataFrame({**columns, "sold": X["sold"].to_numpy("M8[us]")})
+    with config_context(transform_output="pandas", enable_metadata_routing=True):
+        found = TabularRegressor(cv=2).fit(other, y, weights).predict(other)
+    assert_array_equal(found, expected)
+    reseeded = TabularRegressor(cv=2, random_state=1).fit(X, y, weights)
+    assert not np.allclose(reseeded.predict(X), expected)
+
+
+def test_pure_noise_scores_no_better_than_the_mean():
+    """A metric or an encoding that had read the held-out targets would score well."""
+    rng = np.random.default_rng(0)
+    X, y = pd.DataFrame(rng.normal(size=(150, 40))), rng.normal(size=150)
+    X[40] = rng.integers(50, size=150).astype(str)
+    model = TabularRegressor(cv=3, store_oof=True).fit(X, y)
+    assert -model.best_score_ > 0.95 * y.var()
+    assert np.mean((model.oof_predictions_ - y) ** 2) > 0.95 * y.var()
+
+
+@pytest.mark.parametrize("cv", [None, 3])
+def test_groups_are_held_out_whole(cv):
+    rng = np.random.default_rng(0)
+    groups = np.arange(48) % 12
+    X = rng.normal(size=(12, 5))[groups] + 1e-3 * rng.normal(size=(48, 5))
+    y = rng.normal(size=12)[groups]
+    model = TabularRegressor(cv=cv)
+    assert -model.fit(X, y, groups=groups.astype(str)).best_score_ > 0.3 * y.var()
+    assert model.n_splits_ == (cv or 5)
+
+
+def test_the_default_folds_are_shuffled():
+    X = np.linspace(0, 10, 45)[:, None]
+    assert -TabularRegressor().fit(X, np.sin(X[:, 0])).best_score_ < 1e-3
+
+
+def test_rows_of_weight_zero_have_no_say():
+    X, y = houses(120)
+    X["town"] += (np.arange(120) % 7).astype(str)
+    weights = 1e-6 * (np.arange(120) % 3)
+    model = TabularRegressor(cv=2)
+    expected = model.fit(X, y, weights).predict(X)
+    found = model.fit(X, y + 50 * (weights == 0), weights).predict(X)
+    assert_allclose(found, expected, atol=1e-6)
+
+
+def test_the_weights_and_the_score_follow_the_scoring(capsys):
+    X, y = houses(45)
+    model = TabularRegressor(scoring="neg_mean_absolute_error", cv=2).fit(X, y)
+    assert_allclose(model.score(X, y), -mean_absolute_error(y, model.predict(X)))
+    model.summary()
+    assert "by held-out neg_mean_absolute_error" in capsys.readouterr().out
+
+
+def test_extra_estimators_join_the_mix():
+    X, _ = houses(40)
+    y = np.sin(40 * X["area"])
+    wave = FunctionTransformer(lambda area: np.sin(40 * area))
+    own = make_pipeline(make_column_transformer((wave, ["area"])), LinearRegression())
+    model = TabularRegressor(cv=2, extra_estimators=[LinearRegression(), ("own", own)])
+    model.fit(X, y, sample_weight=np.ones(40))
+    assert model.cv_results_["name"][-2:] == ["LinearRegression", "own"]
+    assert np.isfinite(model.cv_results_["mean_test_score"]).all()
+    assert model.weights_[-1] > 0.999
+    assert_allclose(model.predict(X), y, atol=1e-3)
+    assert not hasattr(own[-1], "coef_")
+
+
+@pytest.mark.parametrize("y", [[0, 1], [0, 1, 5], [4, 4, 4, 4]])
+def test_a_few_rows_are_enough(y):
+    X = [[row, "a"] for row in range(len(y))]
+    found = TabularRegressor().fit(X, y).predict(X)
+    assert np.abs(found - y).max() <= np.ptp(y) + 1e-12
+
+
+def test_a_stray_word_among_numbers_is_read_alike_in_every_fold():
+    X = [[value] for value in [*range(29), "?"]]
+    assert (
+        TabularRegressor(cv=2).fit(X, [*range(29), 14]).score(X[:29], range(29)) > 0.9
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "data", "message"),
+    [
+        ({"extra_estimators": LinearRegression()}, {}, "extra_estimators must"),
+        ({"extra_estimators": [LogisticRegression()]}, {}, "extra_estimators must"),
+        ({"scoring": ["r2"]}, {}, "one metric"),
+        ({}, {"y": np.ones((4, 2))}, "MultiOutputRegressor"),
+        ({}, {"y": [0, 1, np.nan, 2]}, "y must hold finite"),
+        ({}, {"groups": [1, 1, 1, 1]}, "number of groups"),
+        ({}, {"sample_weight": [1, 1, -1, 1]}, "sample_weight"),
+        ({}, {"X": [[0, 1], [1, np.inf], [2, 1], [3, 1]]}, "Column 1 of X"),
+        ({}, {"X": [[0]], "y": [0]}, "1 sample"),
+    ],
+)
+def test_bad_input_is_named(arguments, data, message):
+    with pytest.raises(ValueError, match=message):
+        TabularRegressor(**arguments).fit(**{"X": np.eye(4), "y": range(4), **data})
+
+
+@pytest.mark.parametrize("shape", [(5000, 10), (10**6, 10), (10**5, 5000)])
+def test_large_tables_get_no_kernel_of_all_their_rows(shape):
+    models = [group.estimator.get_params() for group in choose_groups(*shape, 0)]
+    centers = [model["max_centers"] for model in models if "kernel" in model]
+    assert len(centers) > 1
+    assert max(centers) <= 3000
+
+
+def test_estimator_checks():
+    check_estimator(TabularRegressor(cv=2), on_skip=None)
