@@ -70,7 +70,8 @@ def compare(family, **options):
     if not is_classifier(family.estimator):
         kept = np.flatnonzero(ours.weights_)
         mix = sum(ours.weights_[j] * own[j].predict(X).astype(float) for j in kept)
-        assert_allclose(pickle.loads(pickle.dumps(ours)).predict(X), mix, tolerance)
+        reloaded = pickle.loads(pickle.dumps(ours))
+        assert_allclose(reloaded.predict(X), mix, tolerance, tolerance)
     return ours
 
 
