@@ -1,6 +1,6 @@
 """Time and extra memory on large data.
 
-Usage: python -m benchmarks.scale [--california FILE]
+Usage: python -m benchmarks.scale [--part NAME ...] [--california FILE]
 
 FILE is the California housing table as CSV, with the target last. Memory is what
 numpy and Python allocate, and for the kernel the growth of the whole process.
@@ -21,7 +21,8 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.tree import DecisionTreeRegressor
 
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV
 from skaffine.models import PinskerFilter
@@ -87,6 +88,58 @@ def filters():
         show(f"10,000 filters, noise_variance={noise}", model, x[:, None], y)
 
 
+def growth_cases(k):
+    """By what grows: a model and its number of rows, at ``k`` times the first size."""
+    alphas = {"alpha": np.logspace(-2, 4, 600 * k)}
+    few = {"alpha": [0.1, 10]}
+    table = np.ones((50_000 * k, 5))
+    lookup = FunctionTransformer(times_first_row, kw_args={"table": table})
+    depths = {"decisiontreeregressor__min_samples_leaf": range(1, 21)}
+    with_table = make_pipeline(lookup, DecisionTreeRegressor())
+    ridges = [(f"r{j}", Ridge(a)) for j, a in enumerate(np.logspace(-2, 4, 200 * k))]
+    trees = {"min_samples_leaf": range(1, 20 * k + 1)}
+    return {
+        "rows": (QAggregatedSearchCV(Ridge(), GRID), 20_000 * k),
+        "candidates, shared": (QAggregatedSearchCV(Ridge(), alphas), 9000),
+        "candidates, ordinary": (
+            QAggregatedSearchCV(DecisionTreeRegressor(max_depth=3), trees),
+            500,
+        ),
+        "folds": (QAggregatedSearchCV(Ridge(), few, cv=90 * k), 2700),
+        "estimator list": (QAggregatedRegressor(ridges), 500),
+        "size of an argument": (QAggregatedSearchCV(with_table, depths, cv=2), 200),
+        "workers": (
+            QAggregatedSearchCV(
+                make_pipeline(StandardScaler(), DecisionTreeRegressor(max_depth=3)),
+                depths,
+                n_jobs=2 * k,
+            ),
+            20_000,
+        ),
+    }
+
+
+def times_first_row(X, table):
+    return X * table[0]
+
+
+def growth():
+    """Ten times the job should take at most about ten times the time and memory."""
+    print(f"{'ten times the':24}{'seconds':>24}{'MB in this process':>27}")
+    small, large = growth_cases(1), growth_cases(10)
+    for name in small:
+        seconds, memory = [], []
+        for model, n_rows in small[name], large[name]:
+            fit = partial(model.fit, *linear_data(n_rows, 5))
+            seconds.append(timed(fit, budget=1.0)[0])
+            memory.append(peak_megabytes(fit))
+        print(
+            f"{name:24}{seconds[0]:8.2f}{seconds[1]:8.2f}{seconds[1] / seconds[0]:7.1f}x"
+            f"{memory[0]:10.1f}{memory[1]:9.1f}{memory[1] / memory[0]:7.1f}x",
+            flush=True,
+        )
+
+
 def california(path):
     table = np.loadtxt(path, delimiter=",", skiprows=1)
     X, X_test, y, y_test = train_test_split(table[:, :-1], table[:, -1], random_state=0)
@@ -105,10 +158,12 @@ def california(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--california", metavar="FILE")
+    parts = {"kernel": kernel, "tall": tall, "filters": filters, "growth": growth}
+    parser.add_argument("--part", nargs="*", choices=parts, default=list(parts))
     arguments = parser.parse_args()
-    kernel()
-    tall()
-    filters()
+    for name, part in parts.items():
+        if name in arguments.part:
+            part()
     if arguments.california:
         california(arguments.california)
 

@@ -24,13 +24,14 @@ def load_tables(folder=None):
     return {name: (table[:, :-1], table[:, -1]) for name, table in tables.items()}
 
 
-def split(X, y, seed, most):
+def split(X, y, seed, most, scale_y=True):
     """Training and test rows, standardised on the training rows."""
     order = np.random.default_rng(seed).permutation(len(y))
     size = min(most, 3 * len(y) // 4)
     train, test = order[:size], order[size : size + 2000]
     scaler = StandardScaler().fit(X[train])
-    y = (y - y[train].mean()) / y[train].std()
+    if scale_y:
+        y = (y - y[train].mean()) / y[train].std()
     return scaler.transform(X[train]), y[train], scaler.transform(X[test]), y[test]
 
 
