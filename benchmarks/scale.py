@@ -125,7 +125,7 @@ def times_first_row(X, table):
 
 def growth():
     """Ten times the job should take at most about ten times the time and memory."""
-    print(f"{'ten times the':24}{'seconds':>24}{'MB in this process':>27}")
+    print(f"{'ten times the':24}{'seconds':>26}{'MB in this process':>26}")
     small, large = growth_cases(1), growth_cases(10)
     for name in small:
         seconds, memory = [], []
@@ -133,11 +133,8 @@ def growth():
             fit = partial(model.fit, *linear_data(n_rows, 5))
             seconds.append(timed(fit, budget=1.0)[0])
             memory.append(peak_megabytes(fit))
-        print(
-            f"{name:24}{seconds[0]:8.2f}{seconds[1]:8.2f}{seconds[1] / seconds[0]:7.1f}x"
-            f"{memory[0]:10.1f}{memory[1]:9.1f}{memory[1] / memory[0]:7.1f}x",
-            flush=True,
-        )
+        cells = (f"{a:9.2f}{b:9.2f}{b / a:7.1f}x" for a, b in (seconds, memory))
+        print(f"{name:24}", *cells, sep="", flush=True)
 
 
 def california(path):

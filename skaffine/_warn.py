@@ -4,7 +4,7 @@ import inspect
 import warnings
 
 # Frames of these packages lie between the user's call and a warning of ours.
-_PASSED_OVER = ("skaffine", "sklearn", "joblib", "contextlib", "functools")
+_PASSED_OVER = ("skaffine", "sklearn", "joblib", "numpy", "contextlib", "functools")
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -62,7 +62,9 @@ def apply_step(features: Features, link: Link, params: Params) -> Features:
     if link.transforms_target:
         y = _fit_target_transform(step, y)
     else:
-        step, X = _fit_transformer(link, features, features.select(params))
+        # As in a Pipeline, what a step writes to its y reaches the steps after it.
+        y = input_for(step, y)
+        step, X = _fit_transformer(link, features, y, features.select(params))
         new_X = [_transform(step, rows, features, X) for rows in new_X]
     seconds = features.seconds + perf_counter() - start
     steps = (*features.steps, step)
@@ -70,13 +72,13 @@ def apply_step(features: Features, link: Link, params: Params) -> Features:
 
 
 def _fit_transformer(
-    link: Link, features: Features, params: Params
+    link: Link, features: Features, y: Any, params: Params
 ) -> tuple[Estimator, Data]:
     """The fitted step, and the training rows as it transforms them."""
     step = link.estimator
     if _works_in_blocks(step, features.X) and _fit_in_blocks(step, features.X, params):
         return step, Rows.of(features.X).through(step)
-    X, y = input_for(step, features.loaded), input_for(step, features.y)
+    X = input_for(step, features.loaded)
     if link.memory is None:
         return step, fit_transform(step, X, y, params_for(step, params))
     cached = Pipeline([("step", step), ("end", "passthrough")], memory=link.memory)

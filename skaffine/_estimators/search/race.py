@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ..._candidates.families import Family
 from ..._typing import Array
@@ -143,4 +143,4 @@ def _is_clearly_positive(terms: Array, shares: Array) -> bool:
         return False
     deviations = terms - total * shares / shares.sum()
     error = math.sqrt(deviations @ deviations * count / (count - 1))
-    return bool(total > stats.t.ppf(_CONFIDENCE, count - 1) * error)
+    return bool(total > special.stdtrit(count - 1, _CONFIDENCE) * error)

@@ -16,7 +16,7 @@ from .row_losses import has_formula, regression_losses
 from .scorers import Metric
 
 # Losses are summed over blocks of rows. Each block costs a call of a user's metric.
-_BLOCKS, _BLOCKS_FOR_A_SCORER = 512, 32
+_BLOCKS, _BLOCKS_FOR_A_SCORER = 512, 20
 # Test folds whose targets differ with less than this chance are not a random sample.
 _SUSPICIOUS = 1e-3
 
@@ -59,6 +59,11 @@ class Evidence:
         data = self._run.data
         targets = _codes(data.y)[:, None] if data.Y is None else data.Y
         return any(self._folds_differ(target) for target in targets.T)
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether the losses come without many calls of the user's metric."""
+        return self._run.data.Y is None or has_formula(self._metric)
 
     def losses(self, index: int, number: int) -> Array:
         """Return a candidate's loss on a split, as a sum with a term for each block."""
@@ -105,8 +110,7 @@ class Evidence:
     def _blocks(self, number: int) -> Array:
         """The block of each test row. The rows of a group stay together."""
         test = self.splits[number].test
-        is_direct = self._run.data.Y is None or has_formula(self._metric)
-        most = _BLOCKS if is_direct else _BLOCKS_FOR_A_SCORER
+        most = _BLOCKS if self.is_cheap else _BLOCKS_FOR_A_SCORER
         units = np.arange(len(test))
         if self._groups is not None:
             units = _codes(self._groups[test])

@@ -14,8 +14,9 @@ from .cross_validation import CrossValidation
 from .race import Drop, Race
 from .race_evidence import Evidence, NoRowLosses
 
-# A search that took less time than this, or would have saved less, gets no advice.
-_SLOW_SECONDS, _WORTHWHILE = 1.0, 0.3
+# A search gets advice if it took so many seconds, in all and for each candidate, and
+# a race would have saved this share of them.
+_SLOW, _SLOW_EACH, _WORTHWHILE = 1.0, 0.01, 0.3
 
 
 def evaluate(
@@ -28,7 +29,8 @@ def evaluate(
     costly = [family for family in families if not family.is_cheap]
     if not run.evaluation.race:
         run.run(families, run.splits)
-        if _seconds(run).sum() < _SLOW_SECONDS or _obstacle(run, costly, refit):
+        is_slow = _seconds(run).sum() >= max(_SLOW, _SLOW_EACH * len(candidates))
+        if not is_slow or _obstacle(run, costly, refit):
             return None
         return _advice(run, Evidence(run, candidates), costly)
     if obstacle := _obstacle(run, costly, refit):
@@ -71,6 +73,8 @@ def _advice(
 ) -> str | None:
     """A hint, if a race would have spared a finished search many whole fits."""
     try:
+        if not evidence.is_cheap:
+            return None
         dropped = Race(evidence, costly, lambda indices, n_splits: None).run()
     except NoRowLosses:
         return None
