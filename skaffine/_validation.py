@@ -71,6 +71,9 @@ def check_stopping(tol: Any, max_iter: Any) -> None:
 
 def as_floats(name: str, values: Any) -> Array:
     """Convert to a finite float64 array of any shape, without copying if possible."""
+    is_ready = type(values) is np.ndarray and values.dtype == np.float64
+    if is_ready and values.size and np.isfinite(values).all():
+        return values
     if sparse.issparse(values):
         raise TypeError(f"{name} must be dense, not sparse; use {name}.toarray().")
     try:

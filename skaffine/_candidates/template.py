@@ -38,6 +38,8 @@ class Template:
 
         self.step_types = [type(step.estimator) for step in steps]
         self.step_keys: list[Key] = [_number(_step_key(s), numbers) for s in steps]
+        # A step that is known and has only scalar arguments is cheap to keep.
+        self._small_steps = [step if _is_small(step) else None for step in steps]
         self.has_stock_steps = is_stock([step.estimator for step in steps])
         self.fit_params: list[Params] = [{} for _ in range(len(steps) + 1)]
 
@@ -96,6 +98,16 @@ class Template:
         """Return new clones of the steps and of the final estimator."""
         return self.open(self.build(self.params))
 
+    def peek_at_step(self, depth: int) -> Link:
+        """Return one step, which may be read but not fitted."""
+        return self._small_steps[depth] or self.links()[depth]
+
+    def new_step(self, depth: int) -> Link:
+        """Return a new clone of one step."""
+        if step := self._small_steps[depth]:
+            return step._replace(estimator=clone(step.estimator))
+        return self.links()[depth]
+
     def common_setting(self) -> Params:
         """Return the final estimator's arguments that its whole family has too."""
         if self._small_setting is not None:
@@ -150,6 +162,11 @@ def scores_by_r2(estimator: Estimator) -> bool:
     score = getattr(fitted_links(estimator)[-1], "score", None)
     function = getattr(score, "__func__", None)
     return function in (RegressorMixin.score, DummyRegressor.score)
+
+
+def _is_small(step: Link) -> bool:
+    is_known = type(step.estimator).__module__.startswith("sklearn.")
+    return is_known and all(map(is_scalar, vars(step.estimator).values()))
 
 
 def _number(key: Key, numbers: dict[Key, int]) -> int:

@@ -49,7 +49,7 @@ def nest(branches: list[Branch], features: Features) -> list[list[Branch]]:
         template = branch[0].template
         if len(branches) == 1 or template.step_types[depth] is not PCA:
             return id(branch)
-        common = nesting_key(template.links()[depth].estimator, features.X)
+        common = nesting_key(template.peek_at_step(depth).estimator, features.X)
         return (common, template.key_of_params(depth)) if common else id(branch)
 
     groups = grouped(branches, key)
@@ -78,7 +78,7 @@ def each_rank(
 
 
 def _rank(branch: Branch, depth: int) -> int:
-    return branch[0].template.links()[depth].estimator.n_components
+    return branch[0].template.peek_at_step(depth).estimator.n_components
 
 
 def _with_shared_moments(features: Features, params: Params) -> Features:

@@ -52,7 +52,7 @@ def walk(
 def fit_step(features: Features, candidate: Candidate, depth: int) -> Features:
     """Fit a new clone of one of a candidate's steps."""
     template = candidate.template
-    return apply_step(features, template.links()[depth], template.fit_params[depth])
+    return apply_step(features, template.new_step(depth), template.fit_params[depth])
 
 
 def apply_step(features: Features, link: Link, params: Params) -> Features:
