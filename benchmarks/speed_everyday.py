@@ -5,6 +5,7 @@ each search runs in a new process, and its memory is how far that process grew.
 """
 
 import csv
+import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from multiprocessing import get_context
 from time import process_time
 
 import numpy as np
+from joblib import Parallel, delayed
 from numpy.testing import assert_allclose
 from sklearn.datasets import make_friedman1
 from sklearn.model_selection import GridSearchCV, ParameterGrid
@@ -21,13 +23,11 @@ from threadpoolctl import threadpool_limits
 
 from skaffine import QAggregatedSearchCV
 
-from .grids import GRIDS
+from .grids import GRIDS, xgboost
 from .tables import load_tables
 from .timing import process_growth, timed
 
 N_ROWS = 1000
-# With exact=False the scores are those of another seed, so R² may differ a little.
-TOLERANCE = {True: 1e-7, False: 0.03}
 LINE = (
     "{label:26}{table:12}{jobs:>5}{seconds:>9}{peer_seconds:>9}{ratio:>7}{floor:>7}"
     "{cpu_ratio:>7}{megabytes:>7}{peer_megabytes:>8}{score_gap:>11}"
@@ -59,10 +59,24 @@ def make_search(grid, values, n_jobs, is_peer):
     return QAggregatedSearchCV(grid.make(), values, n_jobs=n_jobs, exact=grid.exact)
 
 
+def load_libraries(grid):
+    grid.make()
+    return os.getpid()
+
+
+def start_workers(grid, n_jobs):
+    """Return once every worker has imported what either side needs."""
+    ready = set()
+    while len(ready) < n_jobs:
+        tasks = [delayed(load_libraries)(grid) for _ in range(n_jobs)]
+        ready.update(Parallel(n_jobs)(tasks))
+
+
 def measure_here(grid, X, y, n_jobs, is_peer):
-    # One small search first loads the libraries and starts the workers.
+    start_workers(grid, n_jobs)
+    # One small search first, so that neither side pays for what is loaded lazily.
     point = {name: [value] for name, value in ParameterGrid(grid.values)[0].items()}
-    warm_up = make_search(grid, point, n_jobs, is_peer=True)
+    warm_up = make_search(grid, point, n_jobs, is_peer)
     search = make_search(grid, grid.values, n_jobs, is_peer)
     cpu_times = []
 
@@ -88,9 +102,18 @@ def measure(grid, X, y, n_jobs, is_peer):
         return process.submit(measure_here, grid, X, y, n_jobs, is_peer).result()
 
 
+def tolerance_for(grid):
+    """How far a candidate's mean R² may be from GridSearchCV's."""
+    if not grid.exact:
+        return 0.03  # The scores are those of another seed.
+    if grid.make is xgboost:
+        return 1e-6  # It predicts in float32, and GridSearchCV then scores in that.
+    return 1e-7
+
+
 def compare(grid, ours, peer):
     """Check that the scores agree, and return the figures of one line."""
-    assert_allclose(ours.scores, peer.scores, rtol=0, atol=TOLERANCE[grid.exact])
+    assert_allclose(ours.scores, peer.scores, rtol=0, atol=tolerance_for(grid))
     figures = {
         "seconds": f"{ours.seconds:.3f}",
         "peer_seconds": f"{peer.seconds:.3f}",
