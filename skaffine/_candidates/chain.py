@@ -112,6 +112,22 @@ def route(estimator: Estimator, params: Params) -> list[Params] | None:
     return inner and [*(shares.get(name, {}) for name, _ in active[:-1]), *inner]
 
 
+def for_own_fit(estimator: Estimator, params: Params) -> Params:
+    """Rename a plain ``sample_weight`` so that pipelines pass it to their last step."""
+    if routing_enabled() or "sample_weight" not in params:
+        return params
+    prefix = ""
+    while _is_pipeline(estimator) or _is_target_transform(estimator):
+        if _is_target_transform(estimator):
+            estimator = estimator.regressor
+        else:
+            name, estimator = estimator.steps[-1]
+            prefix += f"{name}__"
+    renamed = dict(params)
+    renamed.setdefault(f"{prefix}sample_weight", renamed.pop("sample_weight"))
+    return renamed
+
+
 def _by_name(pipeline: Pipeline, params: Params) -> dict[str, Params] | None:
     """Split ``step__name``. A plain ``sample_weight`` goes to the last step."""
     shares: dict[str, Params] = {name: {} for name, _ in pipeline.steps}

@@ -126,14 +126,18 @@ class Template:
         except (TypeError, ValueError):
             shares = None  # Its own fit will say what is wrong, as a failed fit.
         if shares is None:
-            self.is_opened, self.shared_fit = False, None
-            self.step_types, self.step_keys, self.fit_params = [], [], [params]
-            self.why_ordinary = "only the whole estimator can route its fit parameters"
+            reason = "only the whole estimator can route its fit parameters"
+            self.keep_whole(reason, params)
             return
         self.fit_params = shares
         for name in shares[-1]:
             if self.shared_fit and not self._honours_fit_parameter(name):
                 self.why_ordinary = f"it has the fit parameter {name}"
+
+    def keep_whole(self, reason: str, params: Params) -> None:
+        """Have the estimator fitted as one piece, with these fit parameters."""
+        self.is_opened, self.shared_fit, self.why_ordinary = False, None, reason
+        self.step_types, self.step_keys, self.fit_params = [], [], [params]
 
     def _honours_fit_parameter(self, name: str) -> bool:
         assert self.shared_fit is not None

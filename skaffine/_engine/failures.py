@@ -95,12 +95,16 @@ def report(failures: Failed, n_fits: int, consequence: str) -> None:
     details = "Set error_score='raise' to see the traceback.\n"
     for message, names in by_message.items():
         distinct = list(dict.fromkeys(names))
-        details += f"\n{len(names)} fits failed, of {', '.join(distinct[:_SHOWN])}"
+        details += f"\n{len(names)} fits failed with the following error, for "
+        details += ", ".join(distinct[:_SHOWN])
         if len(distinct) > _SHOWN:
             details += f" and {len(distinct) - _SHOWN} more"
-        details += f", with:\n{message}\n"
+        details += f":\n{message}\n"
     if len(failures) == n_fits:
-        raise AllFitsFailedError(f"\nAll the {n_fits} fits failed.\n{details}")
+        raise AllFitsFailedError(
+            f"\nAll the {n_fits} fits failed, so the data do not suit, or your model "
+            f"is misconfigured.\n{details}"
+        )
     warn(
         f"\n{len(failures)} fits failed out of a total of {n_fits}.\n"
         f"{consequence}\n{details}",

@@ -1,6 +1,7 @@
 """The rows of one split, part way down a chain of steps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -28,6 +29,8 @@ class Features:
     steps: tuple[Estimator, ...] = ()
     seconds: float = 0.0  # The time that the steps took.
     caches: dict[Key, dict[Key, Any]] = field(default_factory=dict)
+    # Takes an estimator, and is entered for as long as its ordinary fit lasts.
+    around_fit: Callable[[Estimator], AbstractContextManager[Any]] = nullcontext
 
     @cached_property
     def loaded(self) -> Data:

@@ -1,7 +1,7 @@
 """Fitting the final estimators of a family: by its shared fit, or one by one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from time import perf_counter
 
@@ -156,8 +156,10 @@ def task_for(family: Family, features: Features, terms: Terms) -> FitTask:
 
 def fit_ordinarily(candidate: Candidate, features: Features) -> OrdinaryFit:
     """Fit one candidate's final estimator by its own ``fit``."""
-    fit = OrdinaryFit([{}])
-    fit.fit_task(task_for(Family([candidate]), features, Terms()))
+    fit, estimator = OrdinaryFit([{}]), candidate.final()
+    task = task_for(Family([candidate]), features, Terms())
+    with features.around_fit(estimator):
+        fit.fit_task(replace(task, unfitted=lambda position: estimator))
     return fit
 
 

@@ -53,7 +53,10 @@ def list_splits(cv: Any, X: Data, y: Any, params: Params, n_rows: int) -> list[S
                 f"Expected {expected} splits, got {len(splits)}."
             )
     if not splits:
-        raise ValueError("No fits were performed: cv gave no splits. Is it used up?")
+        raise ValueError(
+            "No fits were performed. Was the CV iterator empty? Were there no "
+            "candidates? cv gave no splits, and an iterator is used up by one fit."
+        )
     return splits
 
 

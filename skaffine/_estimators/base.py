@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._candidates.candidate import Candidate
@@ -18,6 +19,8 @@ from .._typing import Array, Data, Estimator, Params
 from .._validation import check_lengths, check_penalty, is_bool, is_integer, require
 from ..procedures._aggregate import solve
 from .coefficients import linear_form
+from .diagram import members_block
+from .export import export
 from .prediction import predict_each, share_equal_steps
 from .summary import Report, summarise
 
@@ -117,6 +120,31 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
     def intercept_(self) -> float | Array:
         """The intercept that goes with ``coef_``."""
         return self._linear_form().T[-1]
+
+    def to_sklearn(self) -> Estimator:
+        """Return a fitted scikit-learn estimator that predicts the same.
+
+        It holds copies of ``estimators_``, and loads without skaffine unless one of
+        them is a model of skaffine's own.
+
+        Returns
+        -------
+        estimator : estimator
+            The member itself, if only one has weight. Otherwise a
+            :class:`~sklearn.ensemble.VotingRegressor`, or, if the predictions have
+            columns, a :class:`~sklearn.ensemble.StackingRegressor` whose final linear
+            model holds the weights.
+        """
+        check_is_fitted(self, "weights_")
+        no_members = "This %(name)s has no members to export. Fit it with refit=True."
+        check_is_fitted(self, "estimators_", msg=no_members)
+        weights = np.atleast_2d(self.weights_)[:, self.support_]
+        return export(self.estimators_, weights, self._fitted_with.get("row_shape"))
+
+    @available_if(lambda self: "estimators_" in vars(self))
+    def _sk_visual_block_(self) -> Any:
+        """What scikit-learn draws in a notebook, in place of the unfitted arguments."""
+        return members_block(self.estimators_, self._report().results)
 
     def summary(self) -> None:
         """Print the support, its weights, and how they were found."""

@@ -34,6 +34,7 @@ from ..._validation import (
 )
 from ...smoothers._base import Need
 from ..base import BaseAggregate, check_rows, inherit_tags
+from ..export import row_shape
 from ..summary import Report
 from . import diagnostics, members
 from .default_path import LENGTH, default_candidates
@@ -208,6 +209,7 @@ class QAggregatedRegressor(BaseAggregate):
         self._keep_members(candidates, partial(rebuild, risk.figures), weigh_without)
         self._diagnose(data, candidates)
         self._record(candidates, risk)
+        self._fitted_with["row_shape"] = row_shape(self.estimators_, data.X, y)
         return self
 
     def predict(self, X: Data) -> Array:

@@ -18,10 +18,13 @@ from ..._linalg.rows import describe_columns
 from ..._persistence import atomic
 from ..._typing import Data, Estimator, Params
 from ..._validation import is_bool, is_integer, require, require_option
+from ..export import row_shape
 from ..summary import Report
 from . import racing, results
 from .account import account_of_fits
+from .callbacks import CallbackSupportMixin, Tasks, tasks_of, with_callbacks
 from .cross_validation import CrossValidation
+from .fit_lines import LINES_FROM, print_scores
 from .interface import SearchInterface
 from .preparation import prepare
 from .scorers import SINGLE, is_multimetric, scorers_for
@@ -30,7 +33,7 @@ from .weighing import Weighing
 S = TypeVar("S", bound="BaseSearch")
 
 
-class BaseSearch(SearchInterface):
+class BaseSearch(SearchInterface, CallbackSupportMixin):
     """A cross-validated search that predicts with a mix of its candidates."""
 
     scoring: Any
@@ -46,7 +49,7 @@ class BaseSearch(SearchInterface):
         """Return the parameters of each candidate."""
         raise NotImplementedError
 
-    @atomic
+    @with_callbacks
     def fit(self: S, X: Data, y: ArrayLike | None = None, **params: Any) -> S:
         """Cross-validate the candidates, weigh them, and refit those that are needed.
 
@@ -66,8 +69,18 @@ class BaseSearch(SearchInterface):
             The fitted estimator.
         """
         scorers = self._check_arguments()
+        tasks = tasks_of(self, X, y, params)
+        tasks.begin()
+        self._fit(X, y, params, scorers, tasks)
+        tasks.end()
+        return self
+
+    @atomic
+    def _fit(
+        self, X: Data, y: Any, params: Params, scorers: Params, tasks: Tasks
+    ) -> None:
         candidates = from_points(snapshot(self.estimator), self._list_points())
-        run = prepare(self, candidates, scorers, X, y, params)
+        run = prepare(self, candidates, scorers, X, y, params, tasks)
         self._cross_validate(run, candidates)
         self._select()
         weighing = Weighing(run, candidates, self.loss, self.per_target)
@@ -75,7 +88,6 @@ class BaseSearch(SearchInterface):
         if self.refit:
             self._refit(run, candidates, weighing)
         self._record(run, weighing)
-        return self
 
     def _check_arguments(self) -> Params:
         """Check the arguments, and return the scorers by name."""
@@ -100,7 +112,10 @@ class BaseSearch(SearchInterface):
         refit = self.refit
         if callable(refit) or not refit:
             return
-        allowed = f"set to a scorer key, one of {metrics}, to a callable, or to False"
+        allowed = (
+            "set to a scorer key or a callable to refit the best candidate, or else "
+            f"to False. The keys are {metrics}"
+        )
         name = "For multi-metric scoring, the parameter refit"
         require(name, refit, refit in metrics, allowed)
 
@@ -115,7 +130,13 @@ class BaseSearch(SearchInterface):
                 f"Fitting {self.n_splits_} folds for each of {len(candidates)} "
                 f"candidates, totalling {n_fits} fits"
             )
-        with progress(n_fits, self.verbose) as run.advance:
+        prints_lines = self.verbose >= LINES_FROM
+        if prints_lines:
+            run.show = partial(print_scores, candidates, self.n_splits_)
+        with (
+            progress(n_fits, self.verbose and not prints_lines) as run.advance,
+            run.tasks.searching(len(candidates), self.n_splits_),
+        ):
             families = run.run_at_once(find_families(candidates))
             remark = racing.evaluate(run, candidates, families, self.refit)
         self._remarks = {"race": remark} if remark else {}
@@ -136,6 +157,8 @@ class BaseSearch(SearchInterface):
             self.multimetric_ = True
             self._check_refit(names)
         self.cv_results_ = results.cv_results(run, candidates, self._failed_score)
+        # A callable refit sees this table, and the weights wait for its choice.
+        self.cv_results_["weight"] = np.full(len(candidates), np.nan)
 
     def _select(self) -> None:
         """Find the best candidate, as GridSearchCV does."""
@@ -202,6 +225,9 @@ class BaseSearch(SearchInterface):
         self._fitted_with = settings_of(self.estimator, self.refit, self.scoring)
         self._fitted_with["is_regression"] = run.data.Y is not None
         self._fitted_with["own_score"] = weighing.own_score
+        if self.refit:
+            shape = row_shape(self.estimators_, run.data.X, run.data.y)
+            self._fitted_with["row_shape"] = shape
 
     def _report(self) -> Report:
         means = [key for key in self.cv_results_ if key.startswith("mean_test_")]

@@ -16,6 +16,7 @@ from ..._engine.fitting import Terms, fit_family
 from ..._engine.schedule import Schedule
 from ..._engine.splits import Split
 from ..._typing import Array, Estimator
+from .callbacks import Tasks
 from .evaluation import Evaluation, SplitOutcome
 from .scorers import ScoredRows
 
@@ -40,6 +41,7 @@ class CrossValidation:
         groups: Any,
         n_jobs: int | None,
         pre_dispatch: int | str,
+        tasks: Tasks,
     ) -> None:
         self.evaluation, self.splits = evaluation, splits
         self.data, self.metrics = evaluation.data, evaluation.scoring.metrics
@@ -49,6 +51,8 @@ class CrossValidation:
         self.outcomes: list[SplitOutcome] = []
         self.n_refits = 0.0
         self.advance: Callable[[int], Any] = lambda count: None
+        self.show: Callable[[SplitOutcome], None] = lambda outcome: None
+        self.tasks = tasks
         self.schedule = Schedule(self.data, n_jobs, pre_dispatch)
         self._faults: list[Note] = []
 
@@ -66,6 +70,7 @@ class CrossValidation:
         work = partial(_on_all_splits, self.evaluation, self.splits)
         cheap = Schedule(self.data, 1).run(work, [f for f in able if f.is_cheap])
         costly = self.schedule.run(work, [f for f in able if not f.is_cheap])
+        by_first = {family.members[0].index: family for family in able}
         done: set[int] = set()
         for kind, outcomes in chain(cheap, costly):
             if isinstance(outcomes, Failure):
@@ -74,11 +79,14 @@ class CrossValidation:
             elif outcomes:
                 self._record(outcomes)
                 done.update(outcomes[0].columns)
+                family = by_first[outcomes[0].columns[0]]
+                self.tasks.passed(self.evaluation, family, self.splits)
         return [family for family in families if family.members[0].index not in done]
 
     def run(self, families: Sequence[Family], splits: Sequence[Split]) -> None:
         """Evaluate each family on each of the splits."""
-        self._record(self.schedule.run(self.evaluation, families, splits))
+        work = self.tasks.evaluating(self.evaluation)
+        self._record(self.schedule.run(work, families, splits))
 
     def counted_outcomes(self) -> list[SplitOutcome]:
         """Return the outcomes, less those that workers ran ahead in vain."""
@@ -99,8 +107,9 @@ class CrossValidation:
             self.evaluation.exact, best_index, needs_estimators=True, is_refit=True
         )
         work = partial(_refit_family, terms)
+        work_in_task = self.tasks.refitting(work, candidates, best_index)
         fitted: dict[int, Estimator | Failure] = {}
-        for refit in list(self.schedule.run(work, find_families(candidates))):
+        for refit in list(self.schedule.run(work_in_task, find_families(candidates))):
             fitted.update(refit.estimators)
             self.n_refits += refit.n_real_fits
             emit(refit.notes)
@@ -118,6 +127,7 @@ class CrossValidation:
         for outcome in outcomes:
             self.outcomes.append(outcome)
             self.advance(len(outcome.columns))
+            self.show(outcome)
 
 
 def _on_all_splits(

@@ -38,7 +38,8 @@ class QAggregatedSearchCV(BaseSearch):
         The splits; None is five folds. If they are not a partition, their held-out
         rows are stacked.
     verbose : int, default=0
-        Above zero, show progress.
+        Above zero, show progress. From 3 on, print each candidate's scores on each
+        split instead.
     pre_dispatch : int or str, default="2*n_jobs"
         How many tasks joblib queues ahead.
     error_score : "raise" or float, default=nan

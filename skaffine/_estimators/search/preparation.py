@@ -21,6 +21,7 @@ from ...exceptions import CandidateWarning
 from ...smoothers._frozen import has_seen
 from ..base import check_rows
 from . import routing
+from .callbacks import Tasks
 from .cross_validation import CrossValidation
 from .evaluation import Evaluation
 from .scoring import Scoring
@@ -33,6 +34,7 @@ def prepare(
     X: Data,
     y: Any,
     params: Params,
+    tasks: Tasks,
 ) -> CrossValidation:
     """Check the data, route the parameters and list the splits. Nothing is fitted."""
     X, y = indexable(X), np.asarray(y) if is_dask(y) else indexable(y)
@@ -51,6 +53,7 @@ def prepare(
     weights = None
     if Y is not None:
         weights = routing.residual_weights(distinct, routed.fit, n_rows)
+    tasks.choose_watched(candidates, routed.fit)
     cv = check_cv(search.cv, y, classifier=is_classifier(search))
     splits = list_splits(cv, X, y, routed.split, n_rows)
     check_memory(distinct, max(split.n_train for split in splits))
@@ -70,6 +73,7 @@ def prepare(
         routed.split.get("groups"),
         search.n_jobs,
         search.pre_dispatch,
+        tasks,
     )
 
 

@@ -16,7 +16,8 @@ from ..._engine.observed import passes_weights_to
 from ..._typing import Array, Estimator, Params
 from ..._validation import check_weights
 from ..._warn import warn
-from .scorers import Metric, scorers_for, specs
+from .callbacks import callback_router
+from .scorers import SINGLE, Metric, scorers_for, specs
 
 
 class Routed(NamedTuple):
@@ -42,6 +43,8 @@ def router_of(search: Estimator) -> MetadataRouter:
     for name, scorer in scorers_for(search.estimator, search.scoring).items():
         methods = mapping("score", "fit", "score")
         router.add(method_mapping=methods, **{f"scorer_{name}": scorer})
+    if (callbacks := callback_router(search)) is not None:
+        router.add(callbacks=callbacks, method_mapping=mapping("fit", "fit"))
     return router
 
 
@@ -56,7 +59,7 @@ def route_fit(search: Estimator, scorers: Params, params: Params) -> Routed:
         shares = {name: dict(routed[f"scorer_{name}"]["score"]) for name in scorers}
     else:
         fit, split = params, {"groups": params.pop("groups", None)}
-        shares = {name: _weights_for(scorers[name], params) for name in scorers}
+        shares = {name: _weights_for(name, scorers[name], params) for name in scorers}
     given = specs(search.scoring)
     metrics = {n: Metric(given[n], scorers[n], shares[n]) for n in scorers}
     return Routed(dict(fit), dict(split), metrics)
@@ -79,14 +82,15 @@ def residual_weights(
     return None
 
 
-def _weights_for(scorer: Estimator, params: Params) -> Params:
+def _weights_for(name: str, scorer: Estimator, params: Params) -> Params:
     """A scorer's share of the keyword arguments, when routing is off."""
     if "sample_weight" not in params:
         return {}
     passes = passes_weights_to(scorer)
     if passes is False:
+        shown = scorer if name == SINGLE else f"{name}={scorer}"
         warn(
-            f"The scoring {scorer} does not support sample_weight, so its scores are "
+            f"The scoring {shown} does not support sample_weight, so its scores are "
             "not weighted."
         )
     return {"sample_weight": params["sample_weight"]} if passes else {}

@@ -1,0 +1,116 @@
+"""A fitted aggregate, rebuilt from scikit-learn's own classes."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.ensemble import StackingRegressor, VotingRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import LinearRegression
+from sklearn.utils import Bunch
+
+from .._candidates.chain import fitted_links
+from .._engine.data import take
+from .._engine.failures import Failure, attempt
+from .._isolation import input_for, is_stock
+from .._typing import Array, Data, Estimator
+
+# The shape of the prediction for one row: () for a number, or (n_targets,).
+RowShape = tuple[int, ...]
+
+
+def export(
+    members: Sequence[Estimator], weights: Array, shape: RowShape | None
+) -> Estimator:
+    """Return a scikit-learn estimator that predicts the members' weighted sum.
+
+    ``weights`` has a column for each member, and a row for each target or one for all.
+    """
+    members = _copies(members)
+    if len(members) == 1:
+        return members[0]
+    if shape is None:
+        shape = _shape_from_zeros(members)
+    named = {f"member{j}": member for j, member in enumerate(members)}
+    unfitted = [(name, clone(member)) for name, member in named.items()]
+    if shape:
+        mix = _stack(unfitted, np.broadcast_to(weights, (*shape, len(members))))
+    else:
+        mix = VotingRegressor(unfitted, weights=weights[0].tolist())
+    mix.estimators_, mix.named_estimators_ = members, Bunch(**named)
+    if hasattr(members[0], "feature_names_in_"):
+        mix.feature_names_in_ = members[0].feature_names_in_
+    return mix
+
+
+def row_shape(members: Sequence[Estimator], X: Data, y: Any) -> RowShape | None:
+    """Return the shape of a mix's prediction for one row, or None if it is not found.
+
+    For one target, regressors differ in whether they return a column. Where that is
+    in doubt, they predict the first training row.
+    """
+    if len(members) == 1:
+        return None  # It is exported as it is.
+    shape = tuple(np.shape(y)[1:])
+    is_frozen = any(isinstance(fitted_links(m)[-1], FrozenEstimator) for m in members)
+    is_usual = not shape and not is_frozen and is_stock(list(members))
+    if is_usual or shape > (1,):
+        return shape
+    row = take(X, np.arange(1))
+    found = attempt(_widest, [(member, row) for member in members], reraise=False)
+    return None if isinstance(found, Failure) else found
+
+
+def _widest(trials: list[tuple[Estimator, Data]]) -> RowShape:
+    """Let each model predict its row. One column among them makes the mix a column."""
+    predictions = [model.predict(input_for(model, row)) for model, row in trials]
+    return max(tuple(np.shape(values)[1:]) for values in predictions)
+
+
+def _shape_from_zeros(members: Sequence[Estimator]) -> RowShape:
+    """For a fit that recorded no shape: ask the last steps about a row of zeros."""
+    finals = [fitted_links(member)[-1] for member in members]
+    try:
+        return _widest([(final, _zeros_for(final)) for final in finals])
+    except Exception as error:
+        raise ValueError(
+            "to_sklearn cannot tell how many columns the members predict. An earlier "
+            "release did not record that, so fit the estimator again. If that does "
+            "not help, the members cannot predict a single row: sum the predictions "
+            "of estimators_ with weights_[..., support_] yourself."
+        ) from error
+
+
+def _zeros_for(model: Estimator) -> Data:
+    row = np.zeros((1, model.n_features_in_))
+    if not hasattr(model, "feature_names_in_"):
+        return row
+    import pandas
+
+    return pandas.DataFrame(row, columns=model.feature_names_in_)
+
+
+def _copies(members: Sequence[Estimator]) -> list[Estimator]:
+    """Deep copies, in which parts that the members share are still stored once."""
+    try:
+        return copy.deepcopy(list(members))
+    except Exception as error:
+        raise TypeError(
+            f"to_sklearn copies the members, and that failed with {error!r}. A member "
+            "that cannot be copied cannot be saved either. Make it picklable, or use "
+            "estimators_ and weights_ as they are."
+        ) from error
+
+
+def _stack(unfitted: list[tuple[str, Estimator]], weights: Array) -> Estimator:
+    """A linear map from all the members' columns, member by member, to the targets."""
+    final = LinearRegression(fit_intercept=False)
+    stack = StackingRegressor(unfitted, clone(final))
+    final.coef_ = np.hstack([np.diag(column) for column in weights.T])
+    final.intercept_ = np.zeros(len(weights))
+    final.n_features_in_ = final.coef_.shape[1]
+    stack.final_estimator_, stack.stack_method_ = final, ["predict"] * len(unfitted)
+    # The last step has no column names, whatever set_config asks of transformers.
+    return stack.set_output(transform="default")
