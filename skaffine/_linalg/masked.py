@@ -20,7 +20,7 @@ def times_symmetric(vectors: Array, matrix: Array) -> Array:
     if count == 1:
         return blas.dsymv(1.0, matrix.T, vectors[0])[None]
     if count > _FEW_VECTORS or n > _CACHED_UP_TO:
-        return product(matrix, vectors.T).T
+        return product(vectors, matrix)
     out = np.empty((count, n))
     columns, step = np.asfortranarray(vectors), _SMALL_PRODUCT // (count * n)
     for start in range(0, n, step):
@@ -56,8 +56,7 @@ class MaskedMatrices:
         """Multiply each vector by its own matrix."""
         scaled = self.project(vectors) * self.scales
         products = times_symmetric(scaled.reshape(-1, len(self.matrix)), self.matrix)
-        products = np.ascontiguousarray(products).reshape(vectors.shape)
-        return self.project(products * self.scales)
+        return self.project(products.reshape(vectors.shape) * self.scales)
 
     def cost(self) -> float:
         """Estimate one :meth:`apply`, in operations of a Cholesky factorisation."""

@@ -105,6 +105,7 @@ class KernelSplits:
         """Return one split's predictions, from a decomposition of its part of K."""
         part, train = _PartSmoother(self._K, alphas, self._has_intercept), split.train
         part.fit(train[:, None], self._Y[train], self._weights[train])
+        part.release()  # Its solves refer back to it, which would keep K alive.
         return part.predict(split.test[:, None])
 
 

@@ -1,5 +1,6 @@
 """Each route through a kernel search equals the real fits, and runs when it should."""
 
+import gc
 import tracemalloc
 from collections import Counter
 from types import SimpleNamespace
@@ -205,15 +206,21 @@ def test_no_whole_kernel_for_small_splits_or_little_memory(calls, monkeypatch):
     assert not calls
 
 
-def test_the_work_space_is_two_training_kernels():
+def test_the_work_space_is_two_training_kernels(calls):
     X, y = draw(1000, 8)
-    members = family(KernelRidge(kernel="rbf"), "alpha", [1e-3, 1e-2, 1, 10])
+    splits, cache = splits_of(KFold().split(y)), {}
     tracemalloc.start()
+    gc.disable()  # A kernel must be freed at once, not at some later collection.
     try:
-        cross_validated(members, X, y, splits_of(KFold().split(y)))
+        for gamma in (0.1, 0.2):
+            estimator = KernelRidge(kernel="rbf", gamma=gamma)
+            members = family(estimator, "alpha", [1e-4, 1e-3, 1, 10])
+            cross_validated(members, X, y, splits, cache=cache)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
+        gc.enable()
         tracemalloc.stop()
+    assert (calls["runs"], calls["direct"]) == (2, 20)
     assert peak < 8 * (2 * 1000**2 + 2.2 * 800**2)
 
 
