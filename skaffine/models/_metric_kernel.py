@@ -76,9 +76,10 @@ class MetricKernelRidge(VersionedState, RegressorMixin, BaseEstimator):
         The constant added to every prediction.
     column_scales_ : ndarray of shape (4, n_features)
         Each column's lower bound, upper bound, centre and spread. The bounds are its
-        training range, widened by a quarter on each side; new values are held to them.
+        training range, extended by its length each way; new values are held to them.
     prediction_bounds_ : ndarray of shape (2,)
-        The range of y, widened by half on each side. Predictions are held to it.
+        Predictions are held to the range of y, extended by half its length each way.
+        If no y is negative, they are also at least half of the least y.
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)

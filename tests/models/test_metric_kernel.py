@@ -184,6 +184,8 @@ def test_predictions_stay_near_the_range_of_the_target():
     model = MetricKernelRidge(1e-9, kernel="linear", metric="identity", clip=None)
     found = model.fit(X, y).predict([[1e300, 0, 0, 0], [0, 1e300, 0, 0]])
     assert_allclose(found, [y.min() - np.ptp(y) / 2, y.max() + np.ptp(y) / 2])
+    positive = y - y.min() + 0.2
+    assert_allclose(model.fit(X, positive).predict([[1e300, 0, 0, 0]]), 0.1)
 
 
 @pytest.mark.parametrize("metric", ["diagonal", "full"])

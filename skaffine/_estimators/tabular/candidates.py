@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import ParameterGrid
 from sklearn.pipeline import Pipeline
 
@@ -46,7 +47,7 @@ def _class_name(estimator: Estimator) -> str:
 
 
 def _is_regressor(estimator: Estimator) -> bool:
-    if isinstance(estimator, type) or not hasattr(estimator, "fit"):
+    if isinstance(estimator, type) or not hasattr(estimator, "get_params"):
         return False
     tags = tags_of(estimator)
     if tags is None or tags.estimator_type is None:
@@ -59,8 +60,8 @@ def as_grid(group: Group) -> Params:
     grid = {f"model__{name}": values for name, values in group.grid.items()}
     grid["model"] = [group.estimator]
     parts = [group.estimator, *group.estimator.get_params().values()]
-    if any(isinstance(part, Pipeline) for part in parts):
-        grid["encode"] = ["passthrough"]  # It prepares the table in its own way.
+    if any(isinstance(part, Pipeline | FrozenEstimator) for part in parts):
+        grid["encode"] = ["passthrough"]  # It reads the table in its own way.
     return grid
 
 

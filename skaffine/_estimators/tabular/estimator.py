@@ -68,8 +68,9 @@ class TabularRegressor(BaseAggregate):
     store_oof : bool, default=False
         Whether to keep ``oof_predictions_``.
     extra_estimators : list of regressors or of (name, regressor), default=None
-        More candidates, which are cloned. One that is or contains a Pipeline gets X
-        as it is. Any other gets the encoded columns, which are not scaled.
+        More candidates, which are cloned. One that is or contains a Pipeline or a
+        FrozenEstimator gets X as it is. Any other gets the encoded columns, which are
+        not scaled.
 
     Attributes
     ----------
@@ -89,8 +90,9 @@ class TabularRegressor(BaseAggregate):
     best_estimator_ : Pipeline
         That candidate, fitted to all the rows.
     oof_predictions_ : ndarray of shape (n_samples,)
-        With ``store_oof``, the mix's held-out prediction for each training row. The
-        weights were chosen on these rows, so their error is a little optimistic.
+        With ``store_oof``, the mix's held-out prediction for each training row, or
+        NaN if ``cv`` never held it out. The weights were chosen on these rows, so
+        their error is a little optimistic.
     n_splits_ : int
         The number of splits.
     n_features_in_ : int

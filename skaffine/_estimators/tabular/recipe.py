@@ -9,12 +9,14 @@ from .candidates import Group
 _SMALL = 1000
 # Up to so many rows, every row is a centre of the kernels. Past it, a sample is.
 _MEDIUM = 4000
-_CENTERS = 2000
+_CENTERS = {"diagonal": 2000, "full": 1000}
 # Past so many rows, three folds measure the candidates well enough.
 _LARGE = 10_000
 # Trees have too little to split in fewer rows than these.
 _ROWS_FOR_FOREST = 100
 _ROWS_FOR_BOOSTING = 200
+# In a longer table, each of the extra trees draws so many rows.
+_ROWS_IN_A_TREE = 25_000
 # Manhattan gradients are too slow past so many cells in the rows that they read.
 _MANHATTAN_CELLS = 500_000
 
@@ -46,16 +48,15 @@ def _decades(low: int, high: int, steps: int = 1) -> list[float]:
 
 def _kernels(n_rows: int, n_columns: int, seed: int) -> list[Group]:
     """The more rows there are, the fewer kernels, and the narrower their grids."""
-    rough, smooth, max_centers = _decades(-3, 0), _decades(-4, 0), _MEDIUM
+    rough, smooth = _decades(-3, 0), _decades(-4, 0)
     if n_rows <= _SMALL:
         rough, smooth = _decades(-4, 1), _decades(-7, 1)
-    if n_rows > _MEDIUM:
-        max_centers = _CENTERS
 
     def group(kernel: str, metric: str, *widths: float) -> Group:
         name = f"{kernel} kernel"
         if metric != "identity":
             name += f", {metric} metric"
+        max_centers = _MEDIUM if n_rows <= _MEDIUM else _CENTERS[metric]
         model = MetricKernelRidge(
             kernel=kernel, metric=metric, max_centers=max_centers, random_state=seed
         )
@@ -88,10 +89,12 @@ def _trees(n_rows: int, n_columns: int, seed: int) -> list[Group]:
     if n_rows >= _ROWS_FOR_FOREST:
         forest = ExtraTreesRegressor(
             60,
-            max_features=min(n_columns, 50),
-            min_samples_leaf=1 + n_rows // (2 * _LARGE),
+            max_features=min(1.0, 50 / n_columns),
             random_state=seed,
         )
+        if n_rows > _ROWS_IN_A_TREE:
+            share = _ROWS_IN_A_TREE / n_rows
+            forest.set_params(bootstrap=True, max_samples=share, min_samples_leaf=2)
         groups.append(Group("extra trees", forest, {}))
     if n_rows >= max(_ROWS_FOR_BOOSTING, n_columns):
         if n_rows <= _SMALL:

@@ -6,8 +6,6 @@ import numpy as np
 
 from ..._typing import Array
 
-# A new value may lie this share of the training range outside that range.
-_MARGIN = 0.25
 # A column has heavy tails if its standard deviation exceeds so many typical
 # distances from its median. For normal data the ratio is 1.5.
 _HEAVY = 5.0
@@ -38,7 +36,7 @@ def measure_columns(X: Array, weights: Array, clip: float | None) -> ColumnScale
         center = np.clip(center, median - limit, median + limit)
         spread = np.minimum(spread, limit)
     spread[spread == 0] = 1.0
-    return ColumnScales(low - _MARGIN * span, high + _MARGIN * span, center, spread)
+    return ColumnScales(low - span, high + span, center, spread)
 
 
 def _median_of_positive(values: Array) -> Array:

@@ -15,9 +15,6 @@ from .columns import measure_columns, standardize
 from .kernels import GEOMETRY, kernel_values, pairwise, solve_exactly, solve_on_centers
 from .metric import apply_metric, learn_metric, typical_distance
 
-# A prediction may lie this share of the target's range outside that range.
-_MARGIN = 0.5
-
 
 class MetricKernelFit(SharedFit):
     """The fit of MetricKernelRidge, whose own ``fit`` is a family of one."""
@@ -53,7 +50,7 @@ class MetricKernelFit(SharedFit):
             weights = np.ones(len(y))
         counted = weights > 0
         X, y, weights = X[counted], y[counted], weights[counted]
-        self._bounds = y.min() - _MARGIN * np.ptp(y), y.max() + _MARGIN * np.ptp(y)
+        self._bounds = _prediction_bounds(y)
         # The solves are more accurate around zero.
         offset = np.median(y)
         X, y, weights = _distinct_rows(X, y - offset, weights, setting["random_state"])
@@ -144,6 +141,16 @@ def _by_kernel(settings: Sequence[Params]) -> dict[tuple[str, float], list[int]]
     for index, setting in enumerate(settings):
         members[setting["kernel"], setting["width"]].append(index)
     return members
+
+
+def _prediction_bounds(y: Array) -> tuple[float, float]:
+    """The range of y, extended by half its length each way."""
+    margin = np.ptp(y) / 2
+    low = y.min() - margin
+    # Prices and counts must not be predicted negative, and some metrics refuse that.
+    if y.min() >= 0:
+        low = max(low, y.min() / 2)
+    return low, y.max() + margin
 
 
 def _as_matrix(X: Data) -> Array:
