@@ -3,7 +3,8 @@ From a raw frame to a submission file
 =====================================
 
 A Kaggle-style workflow: numbers with gaps, a category and free text go through one
-pipeline, and the predictions for unlabelled rows go to a CSV file.
+pipeline. It gives out-of-fold predictions, an honest score, and a CSV file of
+predictions for the unlabelled rows.
 """
 
 # %%
@@ -89,10 +90,33 @@ search = QAggregatedSearchCV(
     grid,
     scoring="neg_root_mean_squared_error",
     cv=KFold(5, shuffle=True, random_state=0),
+    store_oof=True,
 )
 search.fit(train, y)
 search.summary()
 _ = WeightsDisplay.from_estimator(search)
+
+# %%
+# Out-of-fold predictions
+# -----------------------
+# Each training row is predicted by models that were fitted without it. These are what
+# to stack or blend with other models, and they cost no further fit.
+
+from sklearn.metrics import root_mean_squared_error
+
+oof = pd.Series(search.oof_predictions_, index=train.index, name="oof")
+print(f"out-of-fold RMSE {root_mean_squared_error(y, oof):.1f}")
+
+# %%
+# An honest score
+# ---------------
+# That figure is a little optimistic, as ``best_score_`` is, since the weights were
+# chosen on the same rows. Nesting repeats the whole search inside each outer fold.
+
+from sklearn.model_selection import cross_val_score
+
+nested = -cross_val_score(search, train, y, cv=KFold(5, shuffle=True, random_state=1))
+print(f"nested RMSE {nested.mean():.1f}, standard deviation {nested.std(ddof=1):.1f}")
 
 # %%
 # The submission
@@ -112,8 +136,6 @@ submitted.head()
 # ---------------
 # We kept the test targets, so we can score the file. With about a hundred test rows,
 # a difference of a point or two between the models is within chance.
-
-from sklearn.metrics import root_mean_squared_error
 
 entries = {
     "mean of the training targets": np.full(len(test), y.mean()),
