@@ -1,6 +1,6 @@
 """The search's losses: fitting a family on one split, and scoring it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from time import perf_counter
@@ -177,7 +177,9 @@ class Evaluation:
     ) -> None:
         """Fill in the scores, and keep the predictions for the test rows."""
         count, template = len(fitted.members), fitted.members[0].template
-        estimator = lru_cache(maxsize=1)(fitted.estimator)
+        estimator: Callable[[int], Estimator] = fitted.estimator
+        if count == 1:
+            estimator = lru_cache(maxsize=1)(estimator)
         members = Members(template, count, estimator, outcome.notes)
         known: list[HeldOut | None] = [None, None]
         for side, held_out in enumerate(fitted.held_out):

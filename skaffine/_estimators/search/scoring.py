@@ -72,6 +72,7 @@ class Scoring:
                     if key not in scores:
                         scores[key] = np.ma.masked_all(members.count)
                     scores[key][position] = value
+            del estimator  # It may be large, so it goes before the next is built.
         return scores
 
     def _ask(
