@@ -49,6 +49,9 @@ class CatBoostRounds(FirstRounds):
         names = [name for name in cls.path if name in setting]
         if len(names) > 1:
             return f"two counts of rounds, {names[0]} and {names[1]}"
+        loss = str(setting.get("objective") or setting.get("loss_function"))
+        if loss.startswith(("MultiQuantile", "RMSEWithUncertainty")):
+            return "it predicts several values for one target"
         if all(setting.get(name) is None for name in _FIX_THE_RATE.split()):
             return "an automatic learning_rate, which depends on the count of rounds"
         return None

@@ -2,7 +2,9 @@
 
 import copy
 
-from .._typing import Array, Data, Estimator
+import numpy as np
+
+from .._typing import Array, Data, Estimator, Params
 from .._validation import is_anything, is_count, is_integer, none_or, one_of
 from ._registry import register_by_name
 from ._rounds import FirstRounds, KnownArguments
@@ -39,6 +41,12 @@ class XGBoostRounds(FirstRounds):
     )
     fit_parameters = ("sample_weight", "verbose")
     rows_to_compare = 5_000
+
+    @classmethod
+    def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
+        if np.size(setting.get("quantile_alpha", 0.5)) > 1:
+            return "it predicts several quantiles of one target"
+        return None
 
     def rounds_asked(self, index: int) -> int:
         return int(self.task.unfitted(index).get_num_boosting_rounds())

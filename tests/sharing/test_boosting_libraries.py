@@ -46,6 +46,8 @@ def test_no_library_is_imported():
         (xgboost, {"callbacks": [print]}, "callbacks="),
         (xgboost, {"num_boost_round": 3}, "num_boost_round=3"),
         (xgboost, {"process_type": "update"}, "process_type='update'"),
+        (xgboost, {"quantile_alpha": [0.2, 0.8]}, "several quantiles"),
+        (catboost, {"loss_function": "MultiQuantile:alpha=0.2,0.8"}, "several values"),
         (lightgbm, {"boosting_type": "dart"}, "boosting_type='dart'"),
         (lightgbm, {"boosting": "rf"}, "boosting='rf'"),
         (lightgbm, {"boost": "dart"}, "boost='dart'"),
@@ -78,14 +80,12 @@ def test_xgboost_with_its_default_count_of_rounds():
 @pytest.mark.parametrize(
     "make, options",
     [
-        (xgboost, {"objective": "reg:quantileerror", "quantile_alpha": [0.2, 0.8]}),
-        (catboost, {"loss_function": "MultiQuantile:alpha=0.2,0.8", "eta": 0.3}),
+        (xgboost, {"objective": "reg:quantileerror", "quantile_alpha": 0.2}),
+        (catboost, {"loss_function": "Quantile:alpha=0.2", "eta": 0.3}),
     ],
 )
-def test_several_quantiles(make, options):
-    X, y = table()
-    fit = check_family(make(**options), {"n_estimators": [2, 5]}, X, y)
-    assert fit.predict(X).shape == (len(y), 2, 2)
+def test_one_quantile(make, options):
+    check_family(make(**options), {"n_estimators": [2, 5]}, *table())
 
 
 def test_lightgbm_rounds_that_find_no_split():
