@@ -40,8 +40,10 @@ def _tiny_search(scorer: Any, parameter: str) -> GridSearchCV:
     search = GridSearchCV(
         _Recorder(), {}, scoring=scorer, cv=[split], n_jobs=1, refit=False
     )
+    # Experiment trackers wrap this method, and would log the search as the user's.
+    fit = inspect.unwrap(GridSearchCV.fit)
     with config_context(enable_metadata_routing=False):
-        return search.fit(np.zeros((2, 1)), np.zeros(2), **{parameter: np.ones(2)})
+        return fit(search, np.zeros((2, 1)), np.zeros(2), **{parameter: np.ones(2)})
 
 
 class _Recorder(RegressorMixin, BaseEstimator):

@@ -133,7 +133,8 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
             The member itself, if only one has weight. Otherwise a
             :class:`~sklearn.ensemble.VotingRegressor`, or, if the predictions have
             columns, a :class:`~sklearn.ensemble.StackingRegressor` whose final linear
-            model holds the weights.
+            model holds the weights. If the members are pipelines that differ only in
+            their last step, it is one pipeline that ends with that ensemble.
         """
         check_is_fitted(self, "weights_")
         no_members = "This %(name)s has no members to export. Fit it with refit=True."

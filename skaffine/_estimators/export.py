@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sklearn.ensemble import StackingRegressor, VotingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
 
 from .._candidates.chain import fitted_links
@@ -33,12 +34,29 @@ def export(
         return members[0]
     if shape is None:
         shape = _shape_from_zeros(members)
+    if not _differ_only_at_the_end(members):
+        return _mix(members, weights, shape)
+    pipeline, finals = members[0], [member[-1] for member in members]
+    pipeline.steps[-1] = pipeline.steps[-1][0], _mix(finals, weights, shape)
+    return pipeline
+
+
+def _differ_only_at_the_end(members: list[Estimator]) -> bool:
+    """Whether all are pipelines that have the very same objects as their steps."""
+    if not all(type(member) is Pipeline for member in members):
+        return False
+    steps = {tuple(id(step) for _, step in member.steps[:-1]) for member in members}
+    return len(steps) == 1
+
+
+def _mix(members: list[Estimator], weights: Array, shape: RowShape) -> Estimator:
+    """An ensemble with the attributes that its own fit would have left."""
     named = {f"member{j}": member for j, member in enumerate(members)}
     unfitted = [(name, clone(member)) for name, member in named.items()]
     if shape:
         mix = _stack(unfitted, np.broadcast_to(weights, (*shape, len(members))))
     else:
-        mix = VotingRegressor(unfitted, weights=weights[0].tolist())
+        mix = VotingRegressor(unfitted, weights=weights[0].copy())
     mix.estimators_, mix.named_estimators_ = members, Bunch(**named)
     if hasattr(members[0], "feature_names_in_"):
         mix.feature_names_in_ = members[0].feature_names_in_

@@ -118,6 +118,11 @@ class AggregateDisplay:
             The display, drawn.
         """
         results = Results(estimator)
+        if not results.settings.get("is_regression", True):
+            raise ValueError(
+                "Only regressors are mixed, so this search has no curves to draw. Use "
+                "CriterionDisplay or GridDisplay for its scores."
+            )
         if not hasattr(estimator, "estimators_"):
             raise ValueError("The search has no curves to draw. Fit with refit=True.")
         ok = is_integer(n_others) and n_others >= 0

@@ -13,6 +13,7 @@ Artist: TypeAlias = Any
 
 SUPPORT_COLOR = "#d55e00"
 FAINT_COLOR = "0.8"
+DROPPED_COLOR = "0.45"
 LINE_COLORS = ("#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a")
 _MAX_CHARACTERS = 60
 

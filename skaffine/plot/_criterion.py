@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._typing import Array, Estimator
 from . import _canvas
 from ._canvas import Artist, Axes
-from ._results import Results, losses, read_weights, require_some
+from ._results import Results, losses, read_dropped, read_weights, require_some
 from ._scales import are_numbers, is_present, levels, place_on_x, tick_short_log_axis
 
 # Up to this many candidates, each one gets a dot on its line.
@@ -43,6 +43,8 @@ class CriterionDisplay:
         The label of the y axis.
     greater_is_better : bool, default=False
         Whether the criterion is a score.
+    dropped : array-like of bool of shape (n_candidates,), default=None
+        Which candidates a race dropped. They are drawn as rings, off the lines.
 
     Attributes
     ----------
@@ -52,6 +54,8 @@ class CriterionDisplay:
         The candidates with weight.
     best_ : matplotlib PathCollection
         The best of the candidates drawn.
+    dropped_ : matplotlib PathCollection or None
+        The candidates that a race dropped, if any.
     ax_ : matplotlib Axes
         The axes drawn on.
     figure_ : matplotlib Figure
@@ -80,6 +84,7 @@ class CriterionDisplay:
         x_name: str = "",
         criterion_name: str = "Criterion",
         greater_is_better: bool = False,
+        dropped: ArrayLike | None = None,
     ) -> None:
         self.x = x
         self.criterion = criterion
@@ -88,6 +93,7 @@ class CriterionDisplay:
         self.x_name = x_name
         self.criterion_name = criterion_name
         self.greater_is_better = greater_is_better
+        self.dropped = dropped
 
     @classmethod
     def from_estimator(
@@ -100,6 +106,9 @@ class CriterionDisplay:
         ax: Axes = None,
     ) -> "CriterionDisplay":
         """Draw a regressor's criterion, or a search's mean test score.
+
+        A candidate that a race dropped has no mean. It stands as far below the best
+        as it was on the splits that it ran.
 
         Parameters
         ----------
@@ -129,15 +138,16 @@ class CriterionDisplay:
         values = results.labels() if x is None else results.column("x", x, *columns)
         is_column = x is None or f"param_{x}" not in results.table
         column_name = "Degrees of freedom" if x == "df" else "Candidate"
-        criterion, criterion_name = results.criterion(metric)
+        _, criterion_name = results.criterion(metric)
         return cls(
             values,
-            criterion,
+            results.standings(metric),
             results.weights(target),
             groups=results.paths(None if is_column else x),
             x_name=column_name if is_column else str(x),
             criterion_name=criterion_name,
             greater_is_better=results.is_search,
+            dropped=results.dropped(),
         ).plot(ax)
 
     def plot(self, ax: Axes = None) -> "CriterionDisplay":
@@ -158,16 +168,22 @@ class CriterionDisplay:
             self.weights, x=values, criterion=criterion, groups=self.groups
         )
         shown = is_present(values) & np.isfinite(criterion)
-        require_some(shown)
+        dropped = read_dropped(self.dropped, len(weights))
+        require_some(shown & ~dropped)
         kept = np.flatnonzero(shown)
         values, y = [values[j] for j in kept], criterion[kept]
         groups = list([""] * len(weights) if self.groups is None else self.groups)
 
         ax = _canvas.axes_or_new(ax)
         x = place_on_x(ax, values)
-        names = [str(groups[j]) for j in kept]
-        entries = self._draw_lines(ax, x, y, names, are_numbers(values))
-        best = int(losses(y, self.greater_is_better).argmin())
+        ran = ~dropped[kept]
+        names = [str(groups[j]) for j in kept[ran]]
+        entries = self._draw_lines(ax, x[ran], y[ran], names, are_numbers(values))
+        is_few = ran.all() and len(set(names)) == len(x) <= _MAX_NAMES
+        if is_few and are_numbers(values):
+            _name_points(ax, x, y, names)
+        entries += self._draw_dropped(ax, x[~ran], y[~ran])
+        best = int(np.where(ran, losses(y, self.greater_is_better), np.inf).argmin())
         self.support_ = _canvas.mark_support(ax, x, y, weights[kept])
         self.best_ = _canvas.mark_best(ax, x[best], y[best])
         shown[kept] = _scale_y(ax, y, best, weights[kept] > 0)
@@ -181,6 +197,15 @@ class CriterionDisplay:
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
+    def _draw_dropped(self, ax: Axes, x: Array, y: Array) -> list[tuple[Artist, str]]:
+        self.dropped_ = None
+        if not len(x):
+            return []
+        self.dropped_ = ax.scatter(
+            x, y, s=22, facecolors="none", edgecolors=_canvas.DROPPED_COLOR, lw=0.8
+        )
+        return [(self.dropped_, "dropped by the race, placed by its first splits")]
+
     def _draw_lines(
         self, ax: Axes, x: Array, y: Array, groups: list[str], ordered: bool
     ) -> list[tuple[Artist, str]]:
@@ -188,8 +213,6 @@ class CriterionDisplay:
         codes, names = levels(groups)
         if len(names) == len(x):
             self.lines_ = ax.plot(x, y, "o", color=_canvas.LINE_COLORS[0], markersize=4)
-            if ordered and len(x) <= _MAX_NAMES:
-                _name_points(ax, x, y, groups)
             return []
         few = len(names) <= len(_canvas.LINE_COLORS)
         self.lines_ = []

@@ -1,6 +1,7 @@
 """The criterion over two parameters, as a heat map."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike
 from .._typing import Array, Estimator
 from .._validation import require
 from . import _canvas
-from ._canvas import Axes
-from ._results import Results, losses, read_weights, require_some
+from ._canvas import Artist, Axes
+from ._results import Results, losses, read_dropped, read_weights, require_some
 from ._scales import is_present, label_levels, levels
 
 # In a map of more cells than this, the worst quarter share one colour.
@@ -22,7 +23,8 @@ class GridDisplay:
 
     Better cells are brighter. Where several candidates share a cell, it shows the
     best criterion among them and the sum of their weights. A cell is grey if it has
-    no candidate, or only failed ones. :meth:`from_estimator` is the usual way in.
+    no candidate, or only failed ones, and hatched if a race dropped the candidates
+    that it had. :meth:`from_estimator` is the usual way in.
 
     Parameters
     ----------
@@ -38,6 +40,8 @@ class GridDisplay:
         The label of the colour bar.
     greater_is_better : bool, default=False
         Whether the criterion is a score.
+    dropped : array-like of bool of shape (n_candidates,), default=None
+        Which candidates a race dropped. Their criterion is not used.
 
     Attributes
     ----------
@@ -49,6 +53,8 @@ class GridDisplay:
         The cells with weight.
     best_ : matplotlib PathCollection
         The best cell.
+    dropped_ : list of matplotlib Rectangle
+        The hatched cells.
     ax_ : matplotlib Axes
         The axes drawn on.
     figure_ : matplotlib Figure
@@ -74,6 +80,7 @@ class GridDisplay:
         y_name: str = "",
         criterion_name: str = "Criterion",
         greater_is_better: bool = False,
+        dropped: ArrayLike | None = None,
     ) -> None:
         self.x = x
         self.y = y
@@ -83,6 +90,7 @@ class GridDisplay:
         self.y_name = y_name
         self.criterion_name = criterion_name
         self.greater_is_better = greater_is_better
+        self.dropped = dropped
 
     @classmethod
     def from_estimator(
@@ -139,6 +147,7 @@ class GridDisplay:
             y_name=y,
             criterion_name=criterion_name,
             greater_is_better=results.is_search,
+            dropped=results.dropped(),
         ).plot(ax)
 
     def plot(self, ax: Axes = None) -> "GridDisplay":
@@ -158,7 +167,8 @@ class GridDisplay:
         criterion = np.asarray(self.criterion, dtype=float)
         weights = read_weights(self.weights, x=x, y=y, criterion=criterion)
         placed = is_present(x) & is_present(y)
-        shown = placed & np.isfinite(criterion)
+        dropped = placed & read_dropped(self.dropped, len(weights))
+        shown = placed & np.isfinite(criterion) & ~dropped
         require_some(shown)
         columns, x_levels = levels([x[j] for j in np.flatnonzero(placed)])
         rows, y_levels = levels([y[j] for j in np.flatnonzero(placed)])
@@ -170,24 +180,40 @@ class GridDisplay:
 
         ax = _canvas.axes_or_new(ax, height=5)
         self._draw_cells(ax, loss)
-        shared = np.isfinite(loss).sum() < shown.sum()
+        lost = rows[dropped[placed]], columns[dropped[placed]]
+        hatching = self._hatch_cells(ax, loss, lost)
+        shared = np.isfinite(loss).sum() < shown.sum() + np.isfinite(loss[lost]).sum()
         name = self.criterion_name + (" (best in each cell)" if shared else "")
         self.colorbar_.set_label(name, parse_math=False)
         row, column = np.indices(loss.shape).reshape(2, -1)
-        best = np.nanargmin(loss)
+        # Of cells that tie, as they often do for classifiers, the heaviest is best.
+        best = np.where(loss == np.nanmin(loss), mass, -1).argmax()
         self.support_ = _canvas.mark_support(ax, column, row, mass.ravel())
         self.best_ = _canvas.mark_best(ax, column[best], row[best])
 
         label_levels(ax.xaxis, x_levels)
         label_levels(ax.yaxis, y_levels)
-        label = _canvas.with_omissions(self.x_name, shown, weights)
+        label = _canvas.with_omissions(self.x_name, shown | dropped, weights)
         ax.set_xlabel(label, parse_math=False)
         ax.set_ylabel(self.y_name, parse_math=False)
-        entries = _canvas.mark_entries(self.support_, self.best_)
-        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 2}
+        entries = _canvas.mark_entries(self.support_, self.best_) + hatching
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}
         _canvas.add_legend(ax, entries, frameon=False, **above)
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+    def _hatch_cells(
+        self, ax: Axes, loss: Array, cells: tuple[Array, Array]
+    ) -> list[tuple[Artist, str]]:
+        """Hatch those of the cells that have no score, and return a legend entry."""
+        style = {"facecolor": "white", "edgecolor": _canvas.DROPPED_COLOR}
+        square = partial(_canvas.pyplot().Rectangle, hatch="//", linewidth=0, **style)
+        self.dropped_ = [
+            ax.add_patch(square((column - 0.5, row - 0.5), 1, 1))
+            for row, column in sorted(set(zip(*cells)))
+            if np.isnan(loss[row, column])
+        ]
+        return [(patch, "dropped by the race") for patch in self.dropped_[:1]]
 
     def _draw_cells(self, ax: Axes, loss: Array) -> None:
         known = loss[np.isfinite(loss)]

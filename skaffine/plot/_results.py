@@ -14,6 +14,7 @@ from .._candidates.fingerprint import fingerprint
 from .._estimators.base import fitted_with
 from .._estimators.regressor import QAggregatedRegressor
 from .._estimators.search import BaseSearch
+from .._estimators.search.results import DROPPED
 from .._estimators.summary import label
 from .._estimators.tabular import TabularRegressor
 from .._typing import Array, Estimator, Key, Params
@@ -71,14 +72,30 @@ class Results:
             if self.settings["prior"] is not None:
                 name += " + prior term"
             return np.where(failed, np.nan, self.table["criterion"]), name
-        prefix = "mean_test_"
-        metrics = [key[len(prefix) :] for key in self.table if key.startswith(prefix)]
-        if metric is None:
-            refit = self.settings["refit"]
-            metric = refit if refit in metrics else metrics[0]
-        require_option("metric", metric, metrics)
+        metric = self._metric(metric)
         name = self.settings["scoring"] or metric
-        return self.table[prefix + metric], f"Mean test {name}"
+        return self.table[f"mean_test_{metric}"], f"Mean test {name}"
+
+    def dropped(self) -> Array:
+        """Which candidates a race dropped."""
+        routes = self.table.get("route", [""] * len(self.params))
+        return np.array([DROPPED in route for route in routes])
+
+    def standings(self, metric: str | None) -> Array:
+        """The criterion, with a stand-in for each dropped candidate.
+
+        Splits differ in how hard they are, so a mean over the first few would mislead.
+        The stand-in is the best mean, less the gap to the best on the splits that ran.
+        """
+        means, dropped = self.criterion(metric)[0].copy(), self.dropped()
+        if not dropped.any() or np.isnan(means).all():
+            return means
+        name, keys = self._metric(metric), range(self.estimator.n_splits_)
+        scores = np.column_stack([self.table[f"split{k}_test_{name}"] for k in keys])
+        best = np.nanargmax(means)
+        gaps = np.ma.masked_invalid(scores[best] - scores[dropped]).mean(axis=1)
+        means[dropped] = means[best] - np.ma.filled(gaps, np.nan)
+        return means
 
     def varying(self) -> list[str]:
         """The parameters that set candidates apart, those with most values first."""
@@ -125,6 +142,16 @@ class Results:
         points = [clone(self.params[j], safe=False) for j in indices]
         return [clone(self.settings["estimator"]).set_params(**p) for p in points]
 
+    def _metric(self, metric: str | None) -> str:
+        """The name of a search's metric, checked. None is the one that decided."""
+        prefix = "mean_test_"
+        metrics = [key[len(prefix) :] for key in self.table if key.startswith(prefix)]
+        if metric is None:
+            refit = self.settings["refit"]
+            metric = refit if refit in metrics else metrics[0]
+        require_option("metric", metric, metrics)
+        return metric
+
     def _names(self) -> list[str]:
         return list(dict.fromkeys(name for point in self.params for name in point))
 
@@ -169,6 +196,16 @@ def read_weights(weights: ArrayLike, **columns: Any) -> Array:
             allowed = f"{len(values)}, the number of weights"
             require(f"The length of {name}", len(column), ok, allowed)
     return values
+
+
+def read_dropped(dropped: ArrayLike | None, n_candidates: int) -> Array:
+    """Check the flags that say which candidates a race dropped."""
+    if dropped is None:
+        return np.zeros(n_candidates, dtype=bool)
+    flags = np.asarray(dropped)
+    ok = flags.dtype == bool and flags.shape == (n_candidates,)
+    require("dropped", dropped, ok, f"None or {n_candidates} bools")
+    return flags
 
 
 def losses(criterion: Array, greater_is_better: bool) -> Array:

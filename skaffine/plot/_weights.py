@@ -84,7 +84,10 @@ class WeightsDisplay:
         """
         results = Results(estimator)
         weights = results.weights(target)
-        return cls(weights, labels=results.labels(), max_bars=max_bars).plot(ax)
+        labels = results.labels()
+        for index in np.flatnonzero(results.dropped()):
+            labels[index] += " (dropped)"
+        return cls(weights, labels=labels, max_bars=max_bars).plot(ax)
 
     def plot(self, ax: Axes = None) -> "WeightsDisplay":
         """Draw the bars.

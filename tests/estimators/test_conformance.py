@@ -1,12 +1,21 @@
 """scikit-learn's own estimator checks."""
 
 import pytest
+from scipy.stats import loguniform
+from sklearn.base import is_classifier
+from sklearn.cluster import KMeans
+from sklearn.decomposition import PCA
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Lasso, Ridge
-from sklearn.neighbors import KNeighborsRegressor
+from sklearn.neighbors import KernelDensity, KNeighborsRegressor
+from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from skaffine import QAggregatedRegressor, QAggregatedSearchCV
+from skaffine import (
+    QAggregatedRandomizedSearchCV,
+    QAggregatedRegressor,
+    QAggregatedSearchCV,
+)
 from skaffine.models import InterceptKernelRidge
 
 GRID = {"alpha": [0.01, 1.0]}
@@ -16,7 +25,19 @@ REPEATED_ROWS = (
 )
 
 
+NEED_FIT_TRANSFORM = (
+    "check_transformer_data_not_an_array",
+    "check_transformer_general",
+    "check_transformer_preserve_dtypes",
+)
+
+
 def expected_failures(estimator):
+    if hasattr(estimator, "transform"):
+        return dict.fromkeys(NEED_FIT_TRANSFORM, "GridSearchCV has no fit_transform.")
+    if is_classifier(estimator):
+        reason = "As in GridSearchCV, the classifier's own error is reported."
+        return {"check_requires_y_none": reason}
     if (
         not isinstance(estimator, QAggregatedRegressor)
         or estimator.noise_variance != "auto"
@@ -41,6 +62,17 @@ def expected_failures(estimator):
         QAggregatedSearchCV(Ridge(), GRID, cv=2),
         QAggregatedSearchCV(Lasso(), GRID, cv=2, error_score="raise"),
         QAggregatedSearchCV(KNeighborsRegressor(), {"n_neighbors": [1, 2]}, cv=2),
+        QAggregatedSearchCV(
+            DecisionTreeClassifier(random_state=0), {"max_depth": [1, None]}, cv=2
+        ),
+        QAggregatedSearchCV(
+            KMeans(n_init=1, random_state=0), {"n_clusters": [1, 2]}, cv=2
+        ),
+        QAggregatedSearchCV(PCA(), {"n_components": [1, None]}, cv=2),
+        QAggregatedSearchCV(KernelDensity(), {"bandwidth": [0.5, 1.0]}, cv=2),
+        QAggregatedRandomizedSearchCV(
+            Ridge(), {"alpha": loguniform(0.01, 1)}, n_iter=2, cv=2, random_state=0
+        ),
         InterceptKernelRidge(),
     ],
     expected_failed_checks=expected_failures,

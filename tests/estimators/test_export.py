@@ -27,7 +27,7 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Lasso, LinearRegression, Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV
@@ -73,6 +73,14 @@ MIXES = {
     "text": (among(*TWO, steps=[("encode", ENCODE)]), FRAME, y),
     "text column": (among(*TWO, steps=[("encode", ENCODE)]), FRAME, y[:, None]),
     "scaled": (among(Lasso(1e-3), TWO[1], steps=[("s", StandardScaler())]), X, y),
+    "different steps": (
+        search(
+            make_pipeline(PolynomialFeatures(), Ridge(1e-6)),
+            {"polynomialfeatures__degree": [1, 5]},
+        ),
+        X,
+        y,
+    ),
     "kernel": (search(KernelRidge(0.01, kernel="rbf"), {"gamma": [0.1, 20]}), X, y),
     "forest": (search(RandomForestRegressor(random_state=0), FOREST), X, y),
     "bagging": (among(BaggingRegressor(random_state=0), Ridge(0.1)), X, y),
@@ -106,10 +114,11 @@ def test_a_mix_predicts_the_same(fitted, name, is_recorded):
     if not is_recorded:  # As in a pickle of the first release.
         del model._fitted_with["row_shape"]
     exported, expected = model.to_sklearn(), model.predict(rows)
-    assert type(exported) is (VotingRegressor, StackingRegressor)[expected.ndim - 1]
+    mix = exported[-1] if isinstance(exported, Pipeline) else exported
+    assert type(mix) is (VotingRegressor, StackingRegressor)[expected.ndim - 1]
     assert_same(exported.predict(rows), expected)
     assert exported.n_features_in_ == rows.shape[1]
-    assert type(exported).__name__ in exported._repr_html_()
+    assert type(mix).__name__ in exported._repr_html_()
 
 
 def test_it_loads_where_skaffine_cannot_be_imported(fitted, tmp_path):
@@ -130,10 +139,10 @@ def test_it_loads_where_skaffine_cannot_be_imported(fitted, tmp_path):
 def test_changing_it_leaves_ours_alone():
     model = among(Lasso(1e-3), TWO[1], steps=[("s", StandardScaler())]).fit(X, y)
     before, exported = model.predict(X), model.to_sklearn()
-    exported.weights[0] = 9
-    exported.estimators_[0][0].mean_[:] = 0
-    exported.estimators_[0][-1].coef_[:] = 0
-    exported.set_params(member1__model__n_neighbors=1).fit(X, -y)
+    exported["s"].mean_[:] = 0
+    exported["model"].weights[0] = 9
+    exported["model"].estimators_[0].coef_[:] = 0
+    exported.set_params(model__member1__n_neighbors=1).fit(X, -y)
     assert_array_equal(model.predict(X), before)
 
 

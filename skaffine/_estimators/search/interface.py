@@ -146,6 +146,7 @@ class SearchInterface(MetaEstimatorMixin, BaseAggregate):
         if own is not None and own.estimator_type == tags.estimator_type:
             tags.classifier_tags = deepcopy(own.classifier_tags)
             tags.regressor_tags = deepcopy(own.regressor_tags)
+            tags.transformer_tags = deepcopy(own.transformer_tags)
         if own is not None and tags.estimator_type != "regressor":
             tags.target_tags.required = own.target_tags.required
         return tags
