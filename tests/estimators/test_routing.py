@@ -69,15 +69,9 @@ def test_aliases_reach_the_step_the_model_the_scorers_and_the_splitter(routing):
 def test_metadata_reaches_the_estimators_own_score(routing, name):
     model = Ridge().set_score_request(sample_weight=name == "sample_weight" or name)
     model.set_fit_request(sample_weight=False)
-    scaler = StandardScaler().set_fit_request(sample_weight=False)
     ours, theirs = (
-        kind(pipeline(scaler, model), GRID, error_score="raise") for kind in KINDS
+        kind(model, {"alpha": [1, 30]}).fit(X, y, **{name: A}) for kind in KINDS
     )
-    try:
-        theirs.fit(X, y, **{name: A})
-    except TypeError:
-        pytest.skip("This release's Pipeline.score cannot take an alias.")
-    ours.fit(X, y, **{name: A})
     assert ours.best_score_ == pytest.approx(theirs.best_score_)
     errors = np.average((y - ours.predict(X)) ** 2, weights=A)
     spread = np.average((y - np.average(y, weights=A)) ** 2, weights=A)

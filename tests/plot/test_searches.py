@@ -108,7 +108,8 @@ def test_a_randomized_search_is_drawn(curve):
 def test_a_classifier_has_scores_to_draw_but_no_curves(curve):
     rows, labels = curve[0], np.where(curve[1] > 0, "up", "down")
     grid = {"n_neighbors": [1, 5, 25], "p": [2, 1]}  # In one column, p is a tie.
-    search = QAggregatedSearchCV(KNeighborsClassifier(), grid).fit(rows, labels)
+    model = KNeighborsClassifier(algorithm="kd_tree")
+    search = QAggregatedSearchCV(model, grid).fit(rows, labels)
     for kind in CriterionDisplay, GridDisplay:
         display = kind.from_estimator(search)
         assert_array_equal(display.best_.get_offsets(), display.support_.get_offsets())
