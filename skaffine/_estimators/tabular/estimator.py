@@ -237,6 +237,7 @@ class TabularRegressor(BaseAggregate):
         best = f"{self.best_index_} ({label(self.cv_results_, self.best_index_)})"
         scoring = search.scoring if isinstance(search.scoring, str) else None
         self._fitted_with = {"scoring": scoring, "refit": None}
+        self._fitted_with["row_shape"] = search._fitted_with["row_shape"]
         self._figures: Params = {
             "best single candidate": best,
             "weights": search._report().figures["weights"],
