@@ -1,6 +1,7 @@
 """Keeping data that candidates share out of reach of code that might change it."""
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -90,11 +91,11 @@ def is_stock(value: Any, parents: Parents = ()) -> bool:
         return False
     parents = (*parents, id(value))
     if isinstance(value, list | tuple):
-        return all(is_stock(item, parents) for item in value)
+        return _all_plain(value) or all(is_stock(item, parents) for item in value)
     if isinstance(value, dict):
         if any(_is_off(value.get(name)) for name in _COPY_ARGUMENTS):
             return False
-        return all(is_stock(item, parents) for item in value.values())
+        return is_stock(list(value.values()), parents)
     if isinstance(value, FrozenEstimator):
         return is_stock(value.estimator, parents)
     if isinstance(value, type):
@@ -104,6 +105,32 @@ def is_stock(value: Any, parents: Parents = ()) -> bool:
     if callable(value):
         return _is_known(value)
     return not (hasattr(type(value), "fit") or hasattr(type(value), "transform"))
+
+
+def safe_to_apply(step: Estimator) -> Estimator:
+    """Return a fitted step: a copy, unless using it is known not to change it."""
+    return step if is_stock(step) and not _holds_generator(step) else unshared(step)
+
+
+def unshared(estimator: Estimator) -> Estimator:
+    """Return a deep copy of a fitted estimator, or itself if it cannot be copied."""
+    try:
+        return copy.deepcopy(estimator)
+    except Exception:  # Any __reduce__ may raise anything.
+        return estimator
+
+
+def _holds_generator(value: Any) -> bool:
+    if isinstance(value, BaseEstimator):
+        value = list(vars(value).values())
+    if isinstance(value, list | tuple):
+        return not _all_plain(value) and any(map(_holds_generator, value))
+    return isinstance(value, np.random.RandomState | np.random.Generator)
+
+
+def _all_plain(items: Sequence[Any]) -> bool:
+    """Whether these are all built-in scalars. It is quick for a long vocabulary."""
+    return set(map(type, items)) <= {type(None), bool, int, float, str}
 
 
 def _is_known(code: Any) -> bool:

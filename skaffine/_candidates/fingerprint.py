@@ -14,6 +14,8 @@ from .._typing import Key
 _CARRIED = ("_output_config", "_metadata_request", "_callbacks")
 # These packages' own ways of copying keep no more than their pickles do.
 _PLAIN_COPIES = ("builtins", "decimal", "numpy", "pandas", "polars", "re", "scipy")
+# A longer container gets a digest, so that its key is not as large as itself.
+_LONG = 64
 
 
 def fingerprint(value: Any, parents: tuple[int, ...] = ()) -> Key:
@@ -26,6 +28,8 @@ def fingerprint(value: Any, parents: tuple[int, ...] = ()) -> Key:
         return kind, value
     if kind is float or isinstance(value, np.number | np.bool_):
         return kind, str(value)
+    if kind in (list, tuple, dict) and len(value) > _LONG:
+        return _digest(value)
     if id(value) in parents:
         return "cycle", parents.index(id(value))
     parents = (*parents, id(value))

@@ -2,7 +2,7 @@
 
 import inspect
 
-from sklearn.base import RegressorMixin, clone
+from sklearn.base import ClassifierMixin, RegressorMixin, clone
 from sklearn.dummy import DummyRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags
@@ -44,7 +44,7 @@ class Template:
         self.fit_params: list[Params] = [{} for _ in range(len(steps) + 1)]
 
         self.final_type, self.final_path = type(final.estimator), final.path
-        self.estimator_type = final_tags and final_tags.estimator_type
+        self.estimator_type = type_of(final.estimator, final_tags)
         # Some regressors have predict only once they are fitted.
         owners = final.estimator, self.final_type
         self.predicts = any(hasattr(o, "fit") and hasattr(o, "predict") for o in owners)
@@ -159,6 +159,15 @@ def tags_of(estimator: Estimator) -> Tags | None:
         return get_tags(estimator) if hasattr(estimator, "__sklearn_tags__") else None
     except (AttributeError, TypeError, ValueError, IndexError):
         return None
+
+
+def type_of(estimator: Estimator, tags: Tags | None) -> str | None:
+    """Return the estimator's type. Mixins in the wrong order leave no tag for it."""
+    if tags is not None and tags.estimator_type is not None:
+        return tags.estimator_type
+    if isinstance(estimator, ClassifierMixin) or hasattr(estimator, "predict_proba"):
+        return "classifier"
+    return None
 
 
 def scores_by_r2(estimator: Estimator) -> bool:

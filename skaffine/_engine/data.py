@@ -57,7 +57,8 @@ def take_params(params: Params, rows: Array | None, n_rows: int) -> Params:
     taken = dict(params)
     for name, value in params.items():
         if count_rows(value) == n_rows and cuts_by_rows(name):
-            taken[name] = take_values(indexable(value), rows)
+            value = value.tocsr() if sparse.issparse(value) else indexable(value)
+            taken[name] = take_values(value, rows)
     return taken
 
 

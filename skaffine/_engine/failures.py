@@ -1,5 +1,6 @@
 """Failures and notes, carried from the workers to one warning or error."""
 
+import traceback
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
@@ -20,6 +21,7 @@ class Failure(NamedTuple):
 
     kind: str  # The name of its class.
     text: str
+    place: str = ""  # The file and line that raised it.
 
     @property
     def message(self) -> str:
@@ -66,13 +68,16 @@ def attempt(work: Callable[..., T], *args: Any, reraise: bool) -> T | Failure:
     except Exception as error:
         if reraise:
             raise
-        return Failure(type(error).__name__, str(error))
+        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+        place = f"{frame.f_code.co_filename}, line {line}"
+        return Failure(type(error).__name__, str(error), place)
 
 
 def fallback_note(shared_fit: type, failure: Failure) -> Note:
     """Return the warning for a shared fit that raised where ordinary fits work."""
     return Note(
         f"The shared fit {shared_fit.__name__} failed with {failure.message}\n"
+        f"({failure.place})\n"
         "Its candidates took the ordinary route, so the results are right but "
         "slower. This is a fault in the shared fit; please report it to its author.",
         SharedFitWarning,

@@ -10,6 +10,7 @@ import numpy as np
 from .._candidates.candidate import Candidate
 from .._candidates.chain import assemble
 from .._candidates.families import Family
+from .._isolation import safe_to_apply
 from .._linalg.memory import is_small
 from .._linalg.rows import Rows
 from .._typing import Array, Data, Estimator
@@ -70,7 +71,10 @@ class FittedFamily:
                 self.notes.append(fallback_note(type(self.fit), failure))
         if not candidate.template.is_opened:
             return final
-        return assemble(whole, [*self.features.steps, final])
+        steps = list(self.features.steps)
+        if self.features.rows is not None:  # On a split, each member is scored in turn.
+            steps = [safe_to_apply(step) for step in steps]
+        return assemble(whole, [*steps, final])
 
 
 def fit_family(
@@ -117,8 +121,8 @@ def divide(
     for member, setting in zip(members, family.settings()):
         try:
             reason = kind.declines(setting, X, n_targets)
-        except (TypeError, ValueError, AttributeError, IndexError) as error:
-            reason = f"it cannot judge this X, as {error}"
+        except Exception as error:  # If X is at fault, an ordinary fit will say so.
+            reason = f"{kind.__name__}.declines raised {error!r}"
         if reason:
             reasons[member.index] = reason
     shared = [member for member in members if member.index not in reasons]
@@ -242,5 +246,10 @@ def _predict(
     predictions = np.asarray(fit.predict(fit.prepare(X)), dtype=np.float64)
     predictions = features.to_original_units(predictions)
     if predictions.shape != shape:
-        raise ValueError("The predictions do not have the shape of y.")
+        raise ValueError(
+            "The predictions do not have the shape of y. In rows, members and targets "
+            f"they have {predictions.shape}, and should have {shape}."
+        )
+    if isinstance(fit, OrdinaryFit) and not features.target_transforms:
+        return HeldPredictions(predictions, Y, fit.returned)
     return HeldPredictions(predictions, Y)

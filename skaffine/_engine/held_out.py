@@ -1,6 +1,7 @@
 """A family's predictions for some rows: held in memory, or recomputed in blocks."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ class HeldOut(ABC):
     Y: Array
     # If they are computed when read: the number of columns that they come from.
     source_width = 0
+    # What an ordinary fit's ``predict`` returned, in its own container and type.
+    as_returned: Any = None
 
     @abstractmethod
     def predictions(self, rows: slice | Array) -> Array:
@@ -36,8 +39,11 @@ class HeldOut(ABC):
 class HeldPredictions(HeldOut):
     """Predictions in memory."""
 
-    def __init__(self, predictions: Array, Y: Array) -> None:
-        self._predictions, self.Y = predictions, Y
+    def __init__(self, predictions: Array, Y: Array, as_returned: Any = None) -> None:
+        self._predictions, self.Y, self.as_returned = predictions, Y, as_returned
+
+    def release(self) -> None:
+        self.as_returned = None
 
     def predictions(self, rows: slice | Array) -> Array:
         return self._predictions[rows]

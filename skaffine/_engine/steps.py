@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from .._candidates.candidate import Candidate
 from .._candidates.chain import Link, fit_transform
 from .._candidates.families import Family, grouped
-from .._isolation import input_for, is_stock, params_for
+from .._isolation import input_for, is_stock, params_for, safe_to_apply
 from .._linalg.memory import row_blocks
 from .._linalg.rows import Rows
 from .._typing import Data, Estimator, Params
@@ -65,7 +65,9 @@ def apply_step(features: Features, link: Link, params: Params) -> Features:
         # As in a Pipeline, what a step writes to its y reaches the steps after it.
         y = input_for(step, y)
         step, X = _fit_transformer(link, features, y, features.select(params))
-        new_X = [_transform(step, rows, features, X) for rows in new_X]
+        # Scorers and ``predict`` must find the step as its fit left it.
+        applied = safe_to_apply(step) if new_X else step
+        new_X = [_transform(applied, rows, features, X) for rows in new_X]
     seconds = features.seconds + perf_counter() - start
     steps = (*features.steps, step)
     return features.changed(X=X, y=y, new_X=new_X, steps=steps, seconds=seconds)

@@ -35,6 +35,7 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
     error_score: float | str
 
     best_index_: int
+    dual_gap_: float
     # The settings of the last fit, which reports use whatever set_params does later.
     _fitted_with: Params
 
@@ -65,7 +66,12 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
         self.n_iter_ = max(solution.n_iter for solution in solutions)
 
     def _set_weights(self, weights: Array) -> None:
-        """Store weights that have a row for each target, or one row for all."""
+        """Store weights that have a row for each target, or one row for all.
+
+        They have no certificate, unless the solver adds one.
+        """
+        self.dual_gap_ = np.nan
+        self.n_iter_ = 1
         self.weights_ = weights if self.per_target else weights[0]
         self.support_ = np.flatnonzero(weights.any(axis=0))
 

@@ -131,9 +131,9 @@ class SharedFit(ABC):
     def prepare(self, X: Data) -> Data:
         """Return X as :meth:`fit` and :meth:`predict` take it.
 
-        That is in memory, and a copy if an argument might write to it.
+        That is in memory, and a copy if code of a user's might write to it.
         """
-        return input_for(self.settings[0], X)
+        return input_for((type(self), self.settings[0]), X)
 
     def fit_task(self, task: FitTask) -> None:
         """Check and convert the task's data, and call :meth:`fit`."""
@@ -196,7 +196,8 @@ class SharedFit(ABC):
         self._column_attributes = describe_columns(X)
         self._flat_target = target.ndim == 1
         weights = check_weights(task.params.get("sample_weight"), len(target))
-        return X, np.reshape(target, (len(target), -1)), weights
+        Y = np.reshape(target, (len(target), -1))
+        return X, *input_for(type(self), (Y, weights))
 
 
 def yields_estimators(kind: type[SharedFit]) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._isolation import input_for, params_for, predicted
+from .._isolation import input_for, params_for
 from .._linalg.rows import loaded
 from .._typing import Array, Data, Estimator
 from ._base import FitTask, SharedFit
@@ -61,7 +61,10 @@ class OrdinaryFit(RealFits):
         self.estimator = self.fit_member(0, X)
 
     def predict(self, X: Data) -> Array:
-        return np.expand_dims(predicted(self.estimator, X), axis=1)
+        """Predict, and keep what the estimator returned, for metrics of the user's."""
+        self.returned = self.estimator.predict(input_for(self.estimator, X))
+        values = np.asarray(self.returned, dtype=np.float64)
+        return values.reshape(len(values), 1, -1)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
         return self.estimator

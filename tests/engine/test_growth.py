@@ -19,6 +19,7 @@ from skaffine import (
     QAggregatedRegressor,
     QAggregatedSearchCV,
 )
+from skaffine._candidates.fingerprint import fingerprint
 from skaffine._engine import schedule
 from skaffine._risk import sums
 from skaffine._solver import StreamedObjective
@@ -131,3 +132,11 @@ def test_too_large_a_kernel_is_refused_before_any_fit(kind):
 def test_one_family_is_offered_the_cores_that_would_idle(n_jobs, expected):
     with joblib.parallel_config("threading"):
         assert schedule.Schedule(None, n_jobs)._jobs_for_each(5) == expected
+
+
+def test_a_long_container_has_a_short_key():
+    words = {f"word{i}": i for i in range(5000)}
+    assert len(repr(fingerprint(words))) < 200
+    assert (
+        fingerprint(words) == fingerprint(dict(words)) != fingerprint({**words, "a": 1})
+    )

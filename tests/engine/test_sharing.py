@@ -182,3 +182,16 @@ def test_warnings_point_at_the_users_line(model, target, category):
 def test_registering_needs_a_class_and_a_shared_fit(arguments):
     with pytest.raises(TypeError, match="must be a"):
         register_shared_fit(*arguments)
+
+
+def test_a_users_shared_fit_cannot_change_the_users_data(register):
+    class Careless(KeptQuantiles):
+        def fit(self, X, Y, weights):
+            super().fit(X, Y, weights)
+            X[:], Y[:] = 0, 0
+
+    register(Careless)
+    own_X, own_y = X.copy(), y.copy()
+    QAggregatedSearchCV(Quantile(), LEVELS).fit(own_X, own_y)
+    assert (own_X == X).all()
+    assert (own_y == y).all()

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from sklearn import config_context
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, TransformerMixin
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.feature_selection import SelectKBest
 from sklearn.impute import SimpleImputer
@@ -19,7 +20,7 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Lasso, Ridge
 from sklearn.metrics import make_scorer, mean_absolute_error
 from sklearn.model_selection import GridSearchCV, KFold
-from sklearn.neighbors import KNeighborsRegressor
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import (
     FunctionTransformer,
@@ -27,6 +28,7 @@ from sklearn.preprocessing import (
     MinMaxScaler,
     StandardScaler,
 )
+from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeRegressor
 
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV
@@ -369,3 +371,76 @@ def test_weights_reach_the_scorers_that_gridsearchcv_gives_them_to_in_any_thread
     with ThreadPoolExecutor(4) as pool:
         assert_allclose(list(pool.map(scores, scorings * 3)), expected * 3)
     warnings.filters[:] = filters  # scikit-learn's own checks are not so careful.
+
+
+class Jitter(TransformerMixin, BaseEstimator):
+    """Each call of ``transform`` goes on with the same stream of random numbers."""
+
+    def fit(self, X, y=None):
+        self.stream_ = np.random.RandomState(0)
+        return self
+
+    def transform(self, X):
+        return X + self.stream_.normal(size=X.shape)
+
+
+@pytest.mark.parametrize(
+    ("final", "scoring"),
+    [
+        (SVR(), "neg_median_absolute_error"),
+        (SVR(), lambda estimator, X, y: estimator.score(X, y)),
+        (SVC(), None),
+        (SVC(), ["accuracy", "f1"]),
+    ],
+)
+def test_each_candidate_finds_a_shared_step_as_its_fit_left_it(final, scoring):
+    X, y, _ = draw()
+    y = y > 0 if isinstance(final, SVC) else y
+    pipeline = Pipeline([("jitter", Jitter()), ("model", final)])
+    agree(pipeline, {"model__C": [1, 2, 3]}, X, y, scoring=scoring, refit=False)
+
+
+@pytest.mark.parametrize(
+    ("kind", "scoring"),
+    [(SVR, ["neg_max_error", "neg_median_absolute_error"]), (SVC, ["accuracy", "f1"])],
+)
+def test_several_metrics_take_one_prediction(monkeypatch, kind, scoring):
+    calls, predict = [], kind.predict
+    monkeypatch.setattr(kind, "predict", lambda *a: calls.append(1) or predict(*a))
+    kind.predict.__name__ = "predict"
+    X, y, _ = draw()
+    QAggregatedSearchCV(kind(), {}, scoring=scoring, refit=False).fit(X, np.sign(y))
+    assert len(calls) == 5
+
+
+def test_sparse_x_arrives_by_rows():
+    def row_counts(X):
+        return np.diff(X.indptr)[:, None]
+
+    X = sparse.random(45, 45, 0.2, "csc", random_state=0)
+    y = np.diff(X.tocsr().indptr) + 0.0
+    pipeline = make_pipeline(FunctionTransformer(row_counts), Ridge(1e-6))
+    assert QAggregatedSearchCV(pipeline, {}).fit(X, y).best_score_ > 0.999
+
+
+class Untagged(BaseEstimator, ClassifierMixin):
+    """With its bases in this order, it has no tag that says it is a classifier."""
+
+    def __init__(self, k=1):
+        self.k = k
+
+    def fit(self, X, y):
+        self.model_ = KNeighborsClassifier(self.k).fit(X, y)
+        self.classes_ = self.model_.classes_
+        return self
+
+    def predict(self, X):
+        return self.model_.predict(X)
+
+
+@pytest.mark.parametrize("dtype", [int, bool, str])
+def test_labels_of_an_untagged_classifier_are_never_mixed(dtype):
+    X, y, _ = draw()
+    labels = (y > 0).astype(int).astype(dtype)
+    ours = agree(Untagged(), {"k": [1, 3, 9]}, X, labels)
+    assert ours.predict(X).dtype == labels.dtype

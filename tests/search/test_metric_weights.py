@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import BayesianRidge, HuberRegressor, PoissonRegressor, Ridge
 from sklearn.metrics import (
@@ -318,3 +319,57 @@ def test_out_of_fold_predictions(cv, target):
     assert len(search.support_) > 1
     assert_allclose(search.oof_predictions_, expected)
     assert not hasattr(search.set_params(store_oof=False).fit(X, y), "oof_predictions_")
+
+
+def test_a_scorer_that_returns_a_dict_is_not_overruled():
+    def two(estimator, X, y):
+        return {"fit": estimator.score(X, y), "flat": -estimator.predict(X).std()}
+
+    arguments = Ridge(), {"alpha": [1, 1e4]}
+    search = QAggregatedSearchCV(*arguments, scoring=two, refit="flat").fit(X, y)
+    assert_array_equal(search.weights_, [0, 1])
+
+
+def test_squared_errors_are_weighed_as_the_scorer_weighs_them(predictions):
+    w = np.where(X[:, 2] > 1, 30.0, 1.0)
+    expected = qp_weights(w[:, None] ** 0.5 * predictions, w**0.5 * y, [0] * 6, 0)
+    with config_context(enable_metadata_routing=True):
+        scoring = get_scorer("neg_mean_squared_error")
+        scoring.set_score_request(sample_weight=True)
+
+        def unweighted(model):
+            if hasattr(model, "set_fit_request"):
+                return clone(model).set_fit_request(sample_weight=False)
+            return model
+
+        grid = [{**g, "model": list(map(unweighted, g["model"]))} for g in GRID]
+        pipeline = Pipeline([("model", unweighted(Ridge()))])
+        search = QAggregatedSearchCV(pipeline, grid, scoring=scoring, cv=3)
+        search.fit(X, y, sample_weight=w)
+    assert_allclose(search.weights_, expected, atol=1e-5)
+
+
+def test_pooled_squares_give_way_where_the_splits_clearly_disagree(capsys):
+    """R² counts a quiet split as much as a loud one, and pooled squares do not."""
+    loud = ROWS < 40
+    target = np.where(loud, 100 * (X[:, 0] + X[:, 1]), X[:, 0])
+    features = np.column_stack([X * np.where(loud, 100, 1)[:, None], loud])
+    models = [
+        FrozenEstimator(Ridge().fit(features[rows] + 1e-3, target[rows] + 0.1))
+        for rows in (loud, ~loud)
+    ]
+    search = QAggregatedSearchCV(PIPELINE, {"model": models}, cv=3)
+    assert_array_equal(search.fit(features, target).weights_, [0, 1])
+    assert "no mix scored as well" in summary_of(search, capsys)
+    assert (
+        search.set_params(loss="squared_error").fit(features, target).weights_[0] > 0.9
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_where_no_split_has_a_score_squared_error_decides():
+    grid = {"alpha": [1e4, 1]}
+    search = QAggregatedSearchCV(
+        Ridge(), grid, scoring="d2_absolute_error_score", cv=30
+    )
+    assert search.fit(X[:30], y[:30]).weights_[1] > 0.9

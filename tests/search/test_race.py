@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.exceptions import FitFailedWarning
+from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import Ridge
 from sklearn.metrics import make_scorer, mean_pinball_loss
 from sklearn.model_selection import (
@@ -229,3 +230,35 @@ def test_a_slow_search_says_what_a_race_would_save(monkeypatch, capsys):
     assert f"race=True would have saved about {share:.0%}" in summary_of(search, capsys)
     close = QAggregatedSearchCV(SVR(), {"C": [1, 1]}).fit(X, y)
     assert "race" not in summary_of(close, capsys)
+
+
+def test_an_outlier_that_is_hard_for_all_is_no_collapse():
+    outlier = np.where(np.arange(200) == 190, 99.0, 0.0)
+    models = [Scripted(outlier + level) for level in np.arange(1.0, 9)]
+    assert n_run(scripted_race(models, y)).tolist() == [5] + [1] * 7
+
+
+def test_if_leaders_keep_failing_nobody_is_dropped():
+    models = [Scripted(np.full(200, e), fails_without=130) for e in np.arange(1.0, 9)]
+    with pytest.warns(Warning):
+        search = scripted_race([*models, Scripted(np.full(200, 9.0))], y)
+    assert n_run(search).tolist() == [4] * 8 + [5]
+
+
+def test_a_fit_that_the_race_spares_cannot_raise_in_any_worker():
+    models = [Scripted(np.ones(200)), Scripted(np.full(200, 9.0), fails_without=130)]
+    search = QAggregatedSearchCV(
+        Pipeline([("model", models[0])]),
+        {"model": models},
+        race=True,
+        error_score="raise",
+        n_jobs=8,
+    )
+    with joblib.parallel_config("threading"):
+        search.fit(np.column_stack([np.arange(200), y]), y)
+    assert n_run(search).tolist() == [5, 1]
+
+
+def test_steps_that_the_grid_varies_are_raced():
+    pipeline = Pipeline([("features", Nystroem(random_state=0)), ("model", Ridge())])
+    check_race(pipeline, {"features__gamma": [1e-4, 1]})

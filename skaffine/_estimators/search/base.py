@@ -28,7 +28,7 @@ from .fit_lines import LINES_FROM, print_scores
 from .interface import SearchInterface
 from .preparation import prepare
 from .scorers import SINGLE, is_multimetric, scorers_for
-from .weighing import Weighing
+from .weighing import NOTHING_TO_WEIGH, Weighing, warn_of_nothing_to_weigh
 
 S = TypeVar("S", bound="BaseSearch")
 
@@ -84,7 +84,7 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
         self._cross_validate(run, candidates)
         self._select()
         weighing = Weighing(run, candidates, self.loss, self.per_target)
-        self._weigh(weighing)
+        self._weigh(run, weighing)
         if self.refit:
             self._refit(run, candidates, weighing)
         self._record(run, weighing)
@@ -138,7 +138,12 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
             run.tasks.searching(len(candidates), self.n_splits_),
         ):
             families = run.run_at_once(find_families(candidates))
-            remark = racing.evaluate(run, candidates, families, self.refit)
+            remark: str | None
+            if self.race:
+                remark = racing.race(run, candidates, families, self.refit)
+            else:
+                run.run(families, run.splits)
+                remark = racing.advice(run, candidates, families, self.refit)
         self._remarks = {"race": remark} if remark else {}
         consequence = (
             "The score on these train-test partitions for these parameters will be "
@@ -179,21 +184,22 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
             self.best_score_ = table[f"mean_test_{metric}"][best]
         self.best_index_, self.best_params_ = best, table["params"][best]
 
-    def _weigh(self, weighing: Weighing) -> None:
+    def _weigh(self, run: CrossValidation, weighing: Weighing) -> None:
         """Set the weights: by the solver, by the user's metric, or all on the best."""
         best = int(getattr(self, "best_index_", weighing.best_index))
         reason = weighing.why_only_the_best(best, callable(self.refit))
-        if reason is None and weighing.is_squared:
-            self._solve(weighing.objectives(self.penalty))
-        else:
-            weights = None if reason else weighing.by_metric(self.penalty)
-            if weights is None:
-                reason = reason or "no mix scored as well on the held-out rows"
-                weights = weighing.all_on(best)
-            self._set_weights(weights)
-            self.dual_gap_, self.n_iter_ = np.nan, 1
-        self._remarks["weights"] = weighing.rule
+        if reason == NOTHING_TO_WEIGH:
+            warn_of_nothing_to_weigh(run.outcomes, best)
+        if reason is None:
+            if weighing.is_squared:
+                self._solve(weighing.objectives(self.penalty))
+            else:
+                self._set_weights(weighing.by_metric(self.penalty))
+            self._remarks["weights"] = weighing.rule
+            if weighing.scores_below_best(np.atleast_2d(self.weights_)):
+                reason = "no mix scored as well on the held-out rows"
         if reason is not None:
+            self._set_weights(weighing.all_on(best))
             self._remarks["weights"] = f"all on the best candidate, since {reason}"
         self.cv_results_["weight"] = np.atleast_2d(self.weights_).mean(axis=0)
 
@@ -207,7 +213,7 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
             effect = "They were refits on all the rows. Those candidates get no weight."
             report(failed, n_refits, effect)
             weighing.usable[[candidate.index for candidate, _ in failed]] = False
-            self._weigh(weighing)
+            self._weigh(run, weighing)
 
         start = perf_counter()
         fit_members = partial(run.refit, int(self.best_index_))

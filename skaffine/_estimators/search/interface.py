@@ -13,7 +13,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ..._candidates.chain import routing_enabled
-from ..._candidates.template import tags_of
+from ..._candidates.template import tags_of, type_of
 from ..._typing import Array, Data, Estimator
 from ..base import BaseAggregate, inherit_tags
 from . import routing
@@ -161,4 +161,7 @@ def _type_of(estimator: Estimator) -> str | None:
     while isinstance(estimator, Pipeline) and estimator.steps:
         estimator = estimator.steps[-1][1]
     is_blank = estimator is None or isinstance(estimator, str)
-    return "regressor" if is_blank or hasattr(type(estimator), "predict") else None
+    predicts_numbers = hasattr(type(estimator), "predict") and not type_of(
+        estimator, None
+    )
+    return "regressor" if is_blank or predicts_numbers else None

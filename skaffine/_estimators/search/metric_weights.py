@@ -59,19 +59,6 @@ def metric_weights(
     return weights
 
 
-def split_scores(
-    metric: Metric, stacked: StackedPredictions, data: Dataset, weights: Array
-) -> Array:
-    """Return a mix's score on each split."""
-    scores = [
-        metric.of_predictions(
-            stacked.of_mix(split, weights), ScoredRows(data, split.test)
-        )
-        for split in stacked.splits
-    ]
-    return np.array(scores)
-
-
 def _sample(
     stacked: StackedPredictions, pool: Array, data: Dataset
 ) -> tuple[Array, ScoredRows]:

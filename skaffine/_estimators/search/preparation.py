@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import is_classifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import check_cv
@@ -38,6 +39,7 @@ def prepare(
 ) -> CrossValidation:
     """Check the data, route the parameters and list the splits. Nothing is fitted."""
     X, y = indexable(X), np.asarray(y) if is_dask(y) else indexable(y)
+    X = X.tocsr() if sparse.issparse(X) else X  # As GridSearchCV does.
     distinct = one_for_each_template(candidates)
     Y = _regression_target(distinct, y)
     n_rows = check_rows(X, y)
@@ -89,6 +91,8 @@ def _regression_target(candidates: Sequence[Candidate], y: Any) -> Array | None:
     """
     types = {candidate.template.estimator_type for candidate in candidates}
     if types - {None, "regressor"} or not all(c.template.predicts for c in candidates):
+        return None
+    if "regressor" not in types and np.asarray(y).dtype.kind not in "iuf":
         return None
     try:
         target = check_target(y)

@@ -110,7 +110,9 @@ class Evidence:
     def _blocks(self, number: int) -> Array:
         """The block of each test row. The rows of a group stay together."""
         test = self.splits[number].test
-        most = _BLOCKS if self.is_cheap else _BLOCKS_FOR_A_SCORER
+        most = _BLOCKS
+        if not self.is_cheap:  # Some metrics warn of a single row.
+            most = min(_BLOCKS_FOR_A_SCORER, max(len(test) // 2, 1))
         units = np.arange(len(test))
         if self._groups is not None:
             units = _codes(self._groups[test])

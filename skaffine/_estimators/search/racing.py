@@ -6,38 +6,33 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..._candidates.candidate import Candidate
 from ..._candidates.families import Family, grouped
 from ..._typing import Array
 from .cross_validation import CrossValidation
-from .race import Drop, Race
 from .race_evidence import Evidence, NoRowLosses
+from .race_rule import Drop, Race
 
 # A search gets advice if it took so many seconds, in all and for each candidate, and
 # a race would have saved this share of them.
 _SLOW, _SLOW_EACH, _WORTHWHILE = 1.0, 0.01, 0.3
 
 
-def evaluate(
+def race(
     run: CrossValidation,
     candidates: Sequence[Candidate],
     families: Sequence[Family],
     refit: Any,
-) -> str | None:
-    """Evaluate the families, as a race if asked. Return a remark for the summary."""
-    costly = [family for family in families if not family.is_cheap]
-    if not run.evaluation.race:
-        run.run(families, run.splits)
-        is_slow = _seconds(run).sum() >= max(_SLOW, _SLOW_EACH * len(candidates))
-        if not is_slow or _obstacle(run, costly, refit):
-            return None
-        return _advice(run, Evidence(run, candidates), costly)
+) -> str:
+    """Evaluate the families as a race. Return a remark for the summary."""
+    cheap, costly = _by_cost(families)
     if obstacle := _obstacle(run, costly, refit):
         run.run(families, run.splits)
         return f"not run, since {obstacle}"
 
-    run.run([family for family in families if family.is_cheap], run.splits)
+    run.run(cheap, run.splits)
     evidence = Evidence(run, candidates)
     try:
         dropped = Race(evidence, costly, partial(_fetch, run, evidence, costly)).run()
@@ -51,6 +46,42 @@ def evaluate(
     return f"dropped {len(dropped)} of {len(candidates)} candidates"
 
 
+def advice(
+    run: CrossValidation,
+    candidates: Sequence[Candidate],
+    families: Sequence[Family],
+    refit: Any,
+) -> str | None:
+    """Return a hint, if a race would have spared a slow search many whole fits."""
+    seconds = _seconds(run)
+    if run.data.Y is None or seconds.sum() < max(_SLOW, _SLOW_EACH * len(candidates)):
+        return None
+    costly = _by_cost(families)[1]
+    if _obstacle(run, costly, refit):
+        return None
+    evidence = Evidence(run, candidates)
+    try:
+        if not evidence.is_cheap:
+            return None
+        dropped = Race(evidence, costly, lambda indices, n_splits: None).run()
+    except NoRowLosses:
+        return None
+    has_run = _splits_run(dropped, run.has_run.shape)
+    is_spared = [not has_run[o.columns, o.split].any() for o in run.outcomes]
+    saved = np.average(is_spared, weights=seconds)
+    if saved < _WORTHWHILE:
+        return None
+    return f"race=True would have saved about {saved:.0%} of the time"
+
+
+def _by_cost(families: Sequence[Family]) -> tuple[list[Family], list[Family]]:
+    """The cheap families, and the costly. Steps that the grid varies are costly."""
+    cheap = [family for family in families if family.is_cheap]
+    if len({tuple(family.template.step_keys) for family in cheap}) > 1:
+        return [], list(families)
+    return cheap, [family for family in families if not family.is_cheap]
+
+
 def _obstacle(run: CrossValidation, costly: Sequence[Family], refit: Any) -> str | None:
     """What keeps a race from being judged, or from paying."""
     if callable(refit):
@@ -61,29 +92,11 @@ def _obstacle(run: CrossValidation, costly: Sequence[Family], refit: Any) -> str
         return "there is only one split"
     if any(s.tests_on_training_rows or not len(s.test) for s in run.splits):
         return "a split has no held-out rows of its own"
-    if run.data.y is None:
-        return "there is no y, and so no loss for each row"
+    if run.data.y is None or sparse.issparse(run.data.y):
+        return "it needs a dense y, for the loss of each row"
     if not costly:
         return "the shared fits cost next to nothing"
     return None
-
-
-def _advice(
-    run: CrossValidation, evidence: Evidence, costly: Sequence[Family]
-) -> str | None:
-    """A hint, if a race would have spared a finished search many whole fits."""
-    try:
-        if not evidence.is_cheap:
-            return None
-        dropped = Race(evidence, costly, lambda indices, n_splits: None).run()
-    except NoRowLosses:
-        return None
-    has_run = _splits_run(dropped, run.has_run.shape)
-    is_spared = [not has_run[o.columns, o.split].any() for o in run.outcomes]
-    saved = np.average(is_spared, weights=_seconds(run))
-    if saved < _WORTHWHILE:
-        return None
-    return f"race=True would have saved about {saved:.0%} of the time"
 
 
 def _seconds(run: CrossValidation) -> Array:
@@ -120,6 +133,8 @@ def _fetch(
             parts.append(Family(level, family.why_ordinary))
     for alike in grouped(parts, lambda part: n_done[part.members[0].index]):
         first = n_done[alike[0].members[0].index]
-        # Workers that would idle run ahead.
-        stop = max(n_splits, first + math.ceil(run.schedule.n_workers / len(alike)))
+        stop = n_splits
+        # Workers that would idle run ahead, unless a needless fit could end the search.
+        if not run.data.reraise:
+            stop = max(stop, first + math.ceil(run.schedule.n_workers / len(alike)))
         run.run(alike, run.splits[first:stop])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import check_scoring, make_scorer, r2_score
+from sklearn.utils import Tags, get_tags
 
 from ..._candidates.template import Template
 from ..._engine.data import take, take_params, take_values
@@ -134,7 +135,7 @@ class Metric:
         scores = np.full(count, np.nan)
         for position in range(count):
             try:
-                scores[position] = self._call(held_out.of_member(position), rows)
+                scores[position] = self._call(held_out, position, rows)
             except Exception:  # With the real estimator, the scorer will show it.
                 continue
         return scores
@@ -144,8 +145,10 @@ class Metric:
         held_out = HeldPredictions(predictions[:, None], rows.Y)
         return float(self.of_held_out(held_out, 1, rows, self.formula())[0])
 
-    def _call(self, predictions: Array, rows: ScoredRows) -> float:
-        values = predictions.reshape(np.shape(rows.y)).copy()
+    def _call(self, held_out: HeldOut, position: int, rows: ScoredRows) -> float:
+        values = own_copy(held_out.as_returned)
+        if values is None:
+            values = held_out.of_member(position).reshape(np.shape(rows.y)).copy()
         params = own_params(rows.select(self.params))
         return as_number(
             self.scorer(Predicted(values), None, own_copy(rows.y), **params)
@@ -168,3 +171,30 @@ class Predicted(RegressorMixin, BaseEstimator):
 
     def predict(self, X: Data) -> Array:
         return self.values
+
+
+class Remembering:
+    """Stands for an estimator before scorers that read only its responses to one X.
+
+    Each response is computed once, however many metrics ask for it.
+    """
+
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator = estimator
+        self._responses: Params = {}
+
+    def __sklearn_tags__(self) -> Tags:
+        return get_tags(self._estimator)
+
+    def __getattr__(self, name: str) -> Any:
+        attribute = getattr(self._estimator, name)
+        if not name.startswith(("predict", "decision_function")):
+            return attribute
+
+        def respond(X: Data) -> Any:
+            if name not in self._responses:
+                self._responses[name] = attribute(X)
+            return own_copy(self._responses[name])
+
+        respond.__name__ = name  # The scorer reads it.
+        return respond

@@ -1,6 +1,5 @@
 """Scoring the members of a family on the test or training rows of one split."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from traceback import format_exc
@@ -9,11 +8,11 @@ import numpy as np
 from sklearn.exceptions import UndefinedMetricWarning
 
 from ..._candidates.template import Template
-from ..._engine.failures import Failure, Note, attempt
+from ..._engine.failures import Note
 from ..._engine.held_out import HeldOut
-from ..._isolation import input_for, own_copy, own_params
+from ..._isolation import input_for, own_copy, own_params, unshared
 from ..._typing import Array, Estimator
-from .scorers import SINGLE, Metric, ScoredRows, as_number
+from .scorers import SINGLE, Metric, Remembering, ScoredRows, as_number
 
 # What a callable that returns a number is filed under, until it is known whether
 # others return dicts.
@@ -67,23 +66,32 @@ class Scoring:
 
         for position, names in pending.items():
             estimator = members.estimator(position)
+            remembering = Remembering(estimator) if len(names) > 1 else estimator
             for name in names:
-                for key, value in self._ask(name, estimator, rows, members).items():
+                asked = self._ask(name, estimator, remembering, rows, members)
+                for key, value in asked.items():
                     if key not in scores:
                         scores[key] = np.ma.masked_all(members.count)
                     scores[key][position] = value
-            del estimator  # It may be large, so it goes before the next is built.
+            del estimator, remembering  # It may be large, so it goes before the next.
         return scores
 
     def _ask(
-        self, name: str, estimator: Estimator, rows: ScoredRows, members: Members
+        self,
+        name: str,
+        estimator: Estimator,
+        remembering: Estimator,
+        rows: ScoredRows,
+        members: Members,
     ) -> dict[str, float]:
         """Call one scorer. It gets its own copy of whatever it might change."""
         metric = self.metrics[name]
         is_users = callable(metric.spec) and not metric.reads_only_predictions
         X = own_copy(rows.X) if is_users else input_for(estimator, rows.X)
         if is_users and (members.template.step_keys or members.count > 1):
-            estimator = _unshared(estimator)
+            estimator = unshared(estimator)
+        if metric.reads_only_predictions:
+            estimator = remembering
         y = () if rows.y is None else (own_copy(rows.y),)
         params = own_params(rows.select(metric.params))
         try:
@@ -108,10 +116,9 @@ def _from_predictions(
 ) -> tuple[Array, Array]:
     """A family's scores, and the positions that the scorer itself must look at."""
     formula = metric.formula(members.template)
-    # A metric of the user's own is shown exactly what the estimator returns, unless
-    # that is sure to be a plain array of the shape of y.
-    is_plain = members.count > 1 and np.shape(rows.y)[1:] != (1,)
-    if formula is None and not (metric.reads_only_predictions and is_plain):
+    # Some estimators flatten their predictions for a column, and a metric may mind.
+    is_faithful = held_out.as_returned is not None or np.shape(rows.y)[1:] != (1,)
+    if formula is None and not (metric.reads_only_predictions and is_faithful):
         return np.empty(0), np.arange(members.count)
     scores = metric.of_held_out(held_out, members.count, rows, formula)
     if formula == "r2" and len(rows.Y) < 2:
@@ -125,9 +132,3 @@ def _from_predictions(
 
 def _key(name: str, metric: Metric) -> str:
     return BARE if name == SINGLE and callable(metric.spec) else name
-
-
-def _unshared(estimator: Estimator) -> Estimator:
-    """A copy that has no fitted part in common with other candidates, if it can be."""
-    twin = attempt(copy.deepcopy, estimator, reraise=False)
-    return estimator if isinstance(twin, Failure) else twin

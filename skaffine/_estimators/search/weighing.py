@@ -7,13 +7,15 @@ import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from ..._candidates.candidate import Candidate
+from ..._engine.splits import Split
 from ..._risk.sums import ResidualSums
 from ..._solver import Objective
 from ..._typing import Array
+from ..._validation import check_weights
 from ..._warn import warn
 from .cross_validation import CrossValidation
 from .evaluation import SplitOutcome
-from .metric_weights import metric_weights, split_scores
+from .metric_weights import metric_weights
 from .recognition import metric_of_predictions
 from .results import score_table
 from .row_losses import inverse_variances
@@ -23,6 +25,11 @@ from .stacked import StackedPredictions
 _SQUARED = ("r2", "neg_mean_squared_error")
 # The root of one target's squared error has the same minimum. A mean of roots has not.
 _ROOT = "neg_root_mean_squared_error"
+# Squared errors are minimised over the pooled rows, and scores are means over splits.
+# The two may disagree by this share of the best candidate's loss before that counts.
+_POOLING_SLACK = 0.05
+
+NOTHING_TO_WEIGH = "no candidate has predictions on every split"
 
 
 class Weighing:
@@ -51,6 +58,9 @@ class Weighing:
         if self._follows_metric:
             self._metric = metric_of_predictions(run, candidates)
             self.usable &= np.isfinite(self._scores[:, self._scored]).all(axis=1)
+        is_weighed = self._metric is not None or not self._follows_metric
+        if is_weighed and self.is_squared and self.usable.any():
+            self.usable &= np.isfinite(self._sums.rss).all(axis=1)
 
     @property
     def best_index(self) -> int:
@@ -66,7 +76,7 @@ class Weighing:
     @property
     def rule(self) -> str:
         """In words, what the weights of a mix minimise."""
-        if self._metric is None:
+        if self._metric is None or not self._counted_splits:
             return "by held-out squared error"
         spec = self._metric.spec
         return f"by held-out {spec if isinstance(spec, str) else 'score'}"
@@ -80,18 +90,13 @@ class Weighing:
                 return "a callable refit chose it"
             if any(split.tests_on_training_rows for split in self._run.splits):
                 return "the test rows are also training rows"
-            if self._metric is None and self._scored.any():
+            if self._metric is None:
                 return "the scorer reads the estimator, and so cannot judge a mix"
             if self.stacked.complete.any() and not self.usable.any():
                 return "no candidate has a score on every split"
             if np.isfinite(self._scores[best]).all() and not self.usable[best]:
                 return "its predictions do not have the shape of y"
-        if self.is_squared and self.usable.any():
-            self.usable &= np.isfinite(self._sums.rss).all(axis=1)
-        if self.usable.any():
-            return None
-        _warn_of_nothing_to_weigh(self._run.outcomes, best)
-        return "no candidate has predictions on every split"
+        return None if self.usable.any() else NOTHING_TO_WEIGH
 
     def all_on(self, index: int) -> Array:
         """Return weights that select one candidate."""
@@ -104,7 +109,7 @@ class Weighing:
     @property
     def is_squared(self) -> bool:
         """Whether the objective is the paper's, which the solver minimises exactly."""
-        if self._metric is None:
+        if self._metric is None or not self._counted_splits:
             return True
         spec, is_alone = self._metric.spec, self.stacked.Y.shape[1] == 1
         if not isinstance(spec, str):
@@ -116,27 +121,53 @@ class Weighing:
         cost = np.where(self.usable[:, None], np.zeros(self._sums.rss.shape), np.inf)
         return self._sums.objectives(cost, penalty)
 
-    def by_metric(self, penalty: float) -> Array | None:
-        """Return the metric's weights, or None if their mix scores below the best."""
+    def by_metric(self, penalty: float) -> Array:
+        """Return the weights that follow a metric other than a squared error."""
         assert self._metric is not None
-        stacked, data = self.stacked, self._run.data
-        numbers = [split.number for split in stacked.splits]
-        counted = self._scored[numbers]
-        if not counted.any():
-            return None
-        means = self._scores[:, numbers][:, counted].mean(axis=1)
         usable = np.flatnonzero(self.usable)
-        ranked = usable[np.argsort(-means[usable], kind="stable")]
-        arguments = stacked, data, ranked, penalty, self._per_target
-        weights = metric_weights(self._metric, *arguments)
-        if weights[:, ranked[0]].min() == 1:
-            return weights
-        mixed = split_scores(self._metric, stacked, data, weights)[counted].mean()
-        return weights if mixed >= means[ranked[0]] else None
+        ranked = usable[np.argsort(-self._mean_scores[usable], kind="stable")]
+        arguments = self.stacked, self._run.data, ranked, penalty, self._per_target
+        return metric_weights(self._metric, *arguments)
+
+    def scores_below_best(self, weights: Array) -> bool:
+        """Return whether a mix's mean score over the splits is below a candidate's."""
+        if self._metric is None or not self._counted_splits:
+            return False
+        means = np.where(self.usable, self._mean_scores, -np.inf)
+        support, bar = np.flatnonzero(weights.any(axis=0)), means.max()
+        if len(support) == 1 and means[support[0]] == bar:
+            return False
+        if self.is_squared:
+            perfect = 1.0 if self._metric.spec == "r2" else 0.0
+            bar -= _POOLING_SLACK * (perfect - bar)
+            # A convex loss of a mix is at most the mean of its members' losses.
+            if len(weights) == 1 and weights[0, support] @ means[support] >= bar:
+                return False
+        scores = [
+            self._metric.of_predictions(
+                self.stacked.of_mix(split, weights), self._run.test_rows[split.number]
+            )
+            for split in self._counted_splits
+        ]
+        return not np.mean(scores) >= bar
+
+    @cached_property
+    def _counted_splits(self) -> list[Split]:
+        """The splits on which some candidate has both predictions and a score."""
+        return [split for split in self.stacked.splits if self._scored[split.number]]
+
+    @cached_property
+    def _mean_scores(self) -> Array:
+        numbers = [split.number for split in self._counted_splits]
+        return self._scores[:, numbers].mean(axis=1)
 
     @cached_property
     def _sums(self) -> ResidualSums:
+        """Residuals are weighed as the scorer weighs them, or else as the fits do."""
         stacked, weights, scales = self.stacked, self._run.sample_weight, None
+        if self._metric is not None and "sample_weight" in self._metric.params:
+            given = self._metric.params["sample_weight"]
+            weights = check_weights(given, len(stacked.Y))
         is_r2 = self._metric is not None and self._metric.spec == "r2"
         if is_r2 and stacked.Y.shape[1] > 1 and not self._per_target:
             rows = stacked.rows
@@ -145,7 +176,7 @@ class Weighing:
         return stacked.sums(weights, self._per_target, scales)
 
 
-def _warn_of_nothing_to_weigh(outcomes: Sequence[SplitOutcome], best: int) -> None:
+def warn_of_nothing_to_weigh(outcomes: Sequence[SplitOutcome], best: int) -> None:
     """Say that no candidate has predictions for every split, and why."""
     failures = (o.why_no_predictions or o.failure for o in outcomes)
     failure = next(filter(None, failures), None)

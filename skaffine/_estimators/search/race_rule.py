@@ -19,8 +19,10 @@ from .race_evidence import Evidence, NoRowLosses
 # The chance that a normal variable is less than two standard errors above its mean.
 _CONFIDENCE = 0.977
 _MIN_ROWS = 30
-# A leader whose loss on a split is so many times its mean until then has collapsed.
+# A leader whose loss grows so many times over may have collapsed.
 _COLLAPSE = 5.0
+# If leaders fall this often, the splits are no guide, and nobody is dropped.
+_MAX_ROUNDS = 5
 
 
 class Drop(NamedTuple):
@@ -54,14 +56,20 @@ class Race:
         """
         barred: set[int] = set()
         try:
-            while True:
+            for _ in range(_MAX_ROUNDS):
                 dropped, fallen = self._judge(barred)
                 if not fallen:
                     return dropped
                 barred |= fallen
         except NoRowLosses:
-            self._fetch(self._raced, len(self._evidence.splits))
+            self._run_up_to(self._raced, len(self._evidence.splits))
             raise
+        self._run_up_to(self._raced, len(self._evidence.splits))
+        return {}
+
+    def _run_up_to(self, indices: Array, n_splits: int) -> None:
+        self._fetch(indices, n_splits)
+        self._evidence.update()
 
     def _judge(self, barred: set[int]) -> tuple[dict[int, Drop], set[int]]:
         """Go through the splits. Stop early, naming them, if leaders have fallen."""
@@ -69,9 +77,10 @@ class Race:
         n_splits, done = len(self._evidence.splits), 0
         for stop in self._checkpoints():
             running = self._raced[~np.isin(self._raced, list(dropped))]
-            self._fetch(running, stop)
-            self._evidence.update()
-            if fallen := self._fallen_leaders(dropped, done, stop):
+            self._run_up_to(running, stop)
+            leaders = {drop.leader for drop in dropped.values()} - dropped.keys()
+            fallen = {j for j in leaders if self._has_fallen(j, dropped, done, stop)}
+            if fallen:
                 return dropped, fallen
             leader = self._leader(stop, barred | dropped.keys())
             if stop < n_splits and leader is not None:
@@ -114,23 +123,25 @@ class Race:
         shares = np.concatenate([evidence.shares(k) for k in splits])
         return _is_clearly_positive(own - leaders, shares)
 
-    def _fallen_leaders(
-        self, dropped: dict[int, Drop], done: int, stop: int
-    ) -> set[int]:
-        """Those who beat a candidate, and failed or collapsed on the new splits."""
-        evidence, fallen = self._evidence, set()
-        for index, drop in dropped.items():
-            if drop.leader in dropped or drop.leader in fallen:
-                continue
-            if not np.isfinite(evidence.scores[drop.leader, done:stop]).all():
-                fallen.add(drop.leader)
-                continue
-            now = evidence.mean_loss(drop.leader, range(done, stop))
-            before = evidence.mean_loss(drop.leader, range(done))
-            beaten = evidence.mean_loss(index, range(drop.n_splits))
-            if before >= 0 and now > max(_COLLAPSE * before, beaten):
-                fallen.add(drop.leader)
-        return fallen
+    def _has_fallen(
+        self, leader: int, dropped: dict[int, Drop], done: int, stop: int
+    ) -> bool:
+        """Whether a leader failed on the new splits, or did worse than one it beat.
+
+        A sudden large loss may come of an outlier that is as hard for all. So the
+        closest of those that it beat is run too, to compare.
+        """
+        evidence, scores = self._evidence, self._evidence.scores
+        if not np.isfinite(scores[leader, done:stop]).all():
+            return True
+        now = evidence.mean_loss(leader, range(done, stop))
+        if not now > _COLLAPSE * abs(evidence.mean_loss(leader, range(done))):
+            return False
+        beaten = [index for index, drop in dropped.items() if drop.leader == leader]
+        first = min(dropped[index].n_splits for index in beaten)
+        closest = beaten[scores[beaten, :first].mean(axis=1).argmax()]
+        self._run_up_to(np.array([closest]), stop)
+        return bool(scores[closest, :stop].mean() > scores[leader, :stop].mean())
 
 
 def _is_clearly_positive(terms: Array, shares: Array) -> bool:
