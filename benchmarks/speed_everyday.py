@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from skaffine import QAggregatedSearchCV
 
-from .grids import GRIDS, xgboost
+from .grids import GRIDS
 from .tables import load_tables
 from .timing import process_growth, timed
 
@@ -106,8 +106,6 @@ def tolerance_for(grid):
     """How far a candidate's mean R² may be from GridSearchCV's."""
     if not grid.exact:
         return 0.03  # The scores are those of another seed.
-    if grid.make is xgboost:
-        return 1e-6  # It predicts in float32, and GridSearchCV then scores in that.
     return 1e-7
 
 

@@ -243,13 +243,16 @@ def _predict(
             return HeldResiduals(fit, rows, Y)
         fit.residuals(rows.take(slice(1)), Y[:1])  # A fault should show now.
         return Recomputed(fit, rows, Y)
-    predictions = np.asarray(fit.predict(fit.prepare(X)), dtype=np.float64)
-    predictions = features.to_original_units(predictions)
+    given = features.to_original_units(np.asarray(fit.predict(fit.prepare(X))))
+    predictions = given.astype(np.float64, copy=False)
     if predictions.shape != shape:
         raise ValueError(
             "The predictions do not have the shape of y. In rows, members and targets "
             f"they have {predictions.shape}, and should have {shape}."
         )
     if isinstance(fit, OrdinaryFit) and not features.target_transforms:
-        return HeldPredictions(predictions, Y, fit.returned)
+        return HeldPredictions(predictions, Y, [fit.returned])
+    if given.dtype == np.float32:
+        by_member = given[:, :, 0].T if shape[2] == 1 else given.transpose(1, 0, 2)
+        return HeldPredictions(predictions, Y, list(by_member))
     return HeldPredictions(predictions, Y)

@@ -1,6 +1,7 @@
 """A family's predictions for some rows: held in memory, or recomputed in blocks."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,14 @@ class HeldOut(ABC):
     Y: Array
     # If they are computed when read: the number of columns that they come from.
     source_width = 0
-    # What an ordinary fit's ``predict`` returned, in its own container and type.
-    as_returned: Any = None
+    # What each member's ``predict`` returns, if that may not be an array of float64.
+    as_returned: Sequence[Any] = ()
+
+    @property
+    def is_single_precision(self) -> bool:
+        """Whether scorers get float32, in which they may then compute."""
+        returned = self.as_returned[:1]
+        return any(np.asarray(values).dtype == np.float32 for values in returned)
 
     @abstractmethod
     def predictions(self, rows: slice | Array) -> Array:
@@ -39,11 +46,13 @@ class HeldOut(ABC):
 class HeldPredictions(HeldOut):
     """Predictions in memory."""
 
-    def __init__(self, predictions: Array, Y: Array, as_returned: Any = None) -> None:
+    def __init__(
+        self, predictions: Array, Y: Array, as_returned: Sequence[Any] = ()
+    ) -> None:
         self._predictions, self.Y, self.as_returned = predictions, Y, as_returned
 
     def release(self) -> None:
-        self.as_returned = None
+        self.as_returned = ()
 
     def predictions(self, rows: slice | Array) -> Array:
         return self._predictions[rows]

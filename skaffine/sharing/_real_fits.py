@@ -63,7 +63,7 @@ class OrdinaryFit(RealFits):
     def predict(self, X: Data) -> Array:
         """Predict, and keep what the estimator returned, for metrics of the user's."""
         self.returned = self.estimator.predict(input_for(self.estimator, X))
-        values = np.asarray(self.returned, dtype=np.float64)
+        values = np.asarray(self.returned)
         return values.reshape(len(values), 1, -1)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:

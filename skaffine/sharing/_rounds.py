@@ -39,7 +39,7 @@ class FirstRounds(RealFits):
     def predict(self, X: Data) -> Array:
         found = self._predict_from(self.sources, self.counts, X)
         columns = [np.reshape(values, (len(values), -1)) for values in found]
-        return np.stack(columns, axis=1, dtype=np.float64)
+        return np.stack(columns, axis=1)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
         return self.cut(self.sources[index], self.counts[index], unfitted)

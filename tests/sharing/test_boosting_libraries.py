@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
 
+from skaffine import QAggregatedSearchCV
 from skaffine.sharing._registry import shared_fit_for
 from tests.sharing.own_fits import check_family, fit_shared, members_of, reason_for
 from tests.sharing.random_families import squared_error, table
@@ -148,3 +150,20 @@ def test_only_parts_of_one_model_predict_in_one_pass(make, monkeypatch):
     expected = [each.predict(X) for each in kept]
     assert_allclose(shared.predict_together(kept, X), expected, rtol=1e-12)
     assert passes == [[3, 6, 9]]
+
+
+@pytest.mark.parametrize("scoring", [None, "neg_mean_absolute_error"])
+@pytest.mark.parametrize("n_targets", [1, 2])
+def test_single_precision_predictions_score_to_the_last_digit(scoring, n_targets):
+    xgboost = pytest.importorskip("xgboost")
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(60, 2)), np.squeeze(rng.normal(size=(60, n_targets)))
+    grid = {"n_estimators": [2, 5], "callbacks": [None, []]}
+    ours, theirs = (
+        kind(xgboost.XGBRegressor(n_jobs=1), grid, scoring=scoring, cv=2)
+        .fit(X, y)
+        .cv_results_
+        for kind in (QAggregatedSearchCV, GridSearchCV)
+    )
+    assert {route.split()[0] for route in ours["route"]} == {"shared", "ordinary"}
+    assert_allclose(ours["mean_test_score"], theirs["mean_test_score"], rtol=1e-14)

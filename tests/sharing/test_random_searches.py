@@ -50,8 +50,6 @@ def compare(family, **options):
         for kind in (QAggregatedSearchCV, GridSearchCV)
     )
     tolerance = tolerance_for(X)
-    if theirs.predict(X).dtype == np.float32:
-        tolerance = 1e-6  # GridSearchCV may compute the metric in float32 too.
     for key, expected in theirs.cv_results_.items():
         if key.startswith("split"):
             assert_allclose(ours.cv_results_[key], expected, tolerance, tolerance)

@@ -146,8 +146,9 @@ class Metric:
         return float(self.of_held_out(held_out, 1, rows, self.formula())[0])
 
     def _call(self, held_out: HeldOut, position: int, rows: ScoredRows) -> float:
-        values = own_copy(held_out.as_returned)
-        if values is None:
+        if held_out.as_returned:
+            values = own_copy(held_out.as_returned[position])
+        else:
             values = held_out.of_member(position).reshape(np.shape(rows.y)).copy()
         params = own_params(rows.select(self.params))
         return as_number(

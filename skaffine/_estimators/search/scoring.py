@@ -6,6 +6,7 @@ from traceback import format_exc
 
 import numpy as np
 from sklearn.exceptions import UndefinedMetricWarning
+from sklearn.metrics import get_scorer
 
 from ..._candidates.template import Template
 from ..._engine.failures import Note
@@ -116,8 +117,10 @@ def _from_predictions(
 ) -> tuple[Array, Array]:
     """A family's scores, and the positions that the scorer itself must look at."""
     formula = metric.formula(members.template)
+    if formula is not None and held_out.is_single_precision:
+        metric, formula = Metric(formula, get_scorer(formula), metric.params), None
     # Some estimators flatten their predictions for a column, and a metric may mind.
-    is_faithful = held_out.as_returned is not None or np.shape(rows.y)[1:] != (1,)
+    is_faithful = held_out.as_returned or np.shape(rows.y)[1:] != (1,)
     if formula is None and not (metric.reads_only_predictions and is_faithful):
         return np.empty(0), np.arange(members.count)
     scores = metric.of_held_out(held_out, members.count, rows, formula)
