@@ -1,9 +1,13 @@
 """Sphinx settings. The build, and the pages that it makes, need no network."""
 
 import re
+import sys
 from functools import cached_property
+from pathlib import Path
 
 import skaffine
+
+sys.path.insert(0, str(Path(__file__).parent))
 
 project = "skaffine"
 author = "The skaffine developers"
@@ -14,6 +18,7 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "numpydoc",
+    "charts",
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build", "examples"]
@@ -38,6 +43,8 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = "skaffine"
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]
 html_show_sourcelink = False
 html_theme_options = {"navigation_with_keys": False}
 

@@ -1,4 +1,4 @@
-"""Q-aggregation of linear smoothers, for scikit-learn."""
+"""A faster GridSearchCV that mixes its candidates by Q-aggregation."""
 
 from . import exceptions, models, noise, plot, procedures, sharing, smoothers, theory
 from ._affine_form import AffineForm, affine_form

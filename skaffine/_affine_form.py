@@ -97,6 +97,10 @@ def affine_form(
     skaffine.exceptions.NotAffineError
         If the estimator is not affine in y, or cannot be shown to be.
 
+    See Also
+    --------
+    skaffine.models.AffineRegressor : A regressor from a given A and b.
+
     Examples
     --------
     >>> from sklearn.linear_model import LinearRegression

@@ -61,6 +61,10 @@ class InterceptKernelRidge(Model):
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if X had any.
 
+    See Also
+    --------
+    MetricKernelRidge : Kernel ridge that also learns its distance from y.
+
     Examples
     --------
     >>> from skaffine.models import InterceptKernelRidge

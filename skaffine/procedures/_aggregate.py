@@ -83,6 +83,15 @@ def aggregate(
     Aggregation
         The ``weights`` and their ``dual_gap``. The estimate is ``fitted @ weights``.
 
+    See Also
+    --------
+    skaffine.QAggregatedRegressor : The same, fitting the candidates for you.
+
+    References
+    ----------
+    .. [1] P. C. Bellec, "Optimal bounds for aggregation of affine estimators", Annals
+       of Statistics, 2018, equations (2.2) and (5.1).
+
     Examples
     --------
     >>> import numpy as np

@@ -98,6 +98,10 @@ def denoise(
     Denoised
         The ``estimate``, and the filters with their ``weights``.
 
+    See Also
+    --------
+    skaffine.models.PinskerFilter : One of the filters that this mixes.
+
     Notes
     -----
     For Gaussian white noise of known variance, Theorem 2.1 holds with ``phi = 1``:
@@ -105,6 +109,11 @@ def denoise(
     jumps and fine texture as noise, and then smooths too much. The ratio of the grid
     is that of section 7.1, but the paper's smoothness grows without limit and this
     one stops at 16. Every filter is the same at all positions, so edges are blurred.
+
+    References
+    ----------
+    .. [1] P. C. Bellec, "Optimal bounds for aggregation of affine estimators", Annals
+       of Statistics, 2018, section 7.1.
 
     Examples
     --------

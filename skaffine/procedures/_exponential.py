@@ -46,6 +46,10 @@ def exponential_weights(
     ndarray of shape (n_candidates,)
         Non-negative weights with sum one. The estimate is ``fitted @ weights``.
 
+    See Also
+    --------
+    aggregate : Q-aggregation of the same fitted values.
+
     Examples
     --------
     >>> import numpy as np

@@ -61,6 +61,15 @@ def maurey_aggregate(
         The ``weights`` of the original candidates, and the ``dual_gap`` of the
         problem on the grid. The estimate is ``fitted @ weights``.
 
+    See Also
+    --------
+    aggregate : With ``penalty=0``, the minimum of Cp over all mixes.
+
+    References
+    ----------
+    .. [1] P. C. Bellec, "Optimal bounds for aggregation of affine estimators", Annals
+       of Statistics, 2018, equations (7.2) and (7.3).
+
     Examples
     --------
     Here y is midway between the last two candidates, but nearest to the first:

@@ -130,10 +130,19 @@ def guarantee(
     Guarantee
         The four bounds, and which of their assumptions hold.
 
+    See Also
+    --------
+    gaussian_bound : The bound of Theorem 2.1, from numbers alone.
+
     Notes
     -----
     Theorem 6.2 is evaluated at 8/7 of the variance in use, the largest true variance
     that it allows. Targets that share their weights count as one long vector.
+
+    References
+    ----------
+    .. [1] P. C. Bellec, "Optimal bounds for aggregation of affine estimators", Annals
+       of Statistics, 2018, Theorems 2.1, 5.1, 6.1 and 6.2.
 
     Examples
     --------

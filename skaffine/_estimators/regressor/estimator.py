@@ -135,6 +135,19 @@ class QAggregatedRegressor(BaseAggregate):
     QAggregatedSearchCV : Weights from held-out folds, for any regressor.
     skaffine.theory.guarantee : The theorems' bounds for a fitted regressor.
 
+    Notes
+    -----
+    With ``r_j`` for candidate j's residuals, ``df_j`` for its trace and ``s2`` for the
+    noise variance, the weights minimise ``(1 - penalty) |sum_j w_j r_j|^2 +
+    sum_j w_j (penalty |r_j|^2 + 2 s2 df_j)``, which is (2.2) of [1]_. Theorem 2.1 there
+    needs ``criterion="cp"``, ``penalty=0.5``, Gaussian noise of known variance, and
+    candidates chosen without looking at y. It bounds the error at the training inputs.
+
+    References
+    ----------
+    .. [1] P. C. Bellec, "Optimal bounds for aggregation of affine estimators", Annals
+       of Statistics, 2018.
+
     Examples
     --------
     >>> from sklearn.datasets import load_diabetes

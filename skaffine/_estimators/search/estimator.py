@@ -123,7 +123,7 @@ class QAggregatedSearchCV(BaseSearch):
     References
     ----------
     .. [1] P. C. Bellec, "Optimal bounds for aggregation of affine estimators", Annals
-       of Statistics 46(1), 2018.
+       of Statistics, 2018.
 
     Examples
     --------
