@@ -7,7 +7,8 @@ small   At most 400 training rows, beside the best of the 128 candidates of
 medium  The tables of over 1,000 rows, with at most 3,000 training rows.
 large   The same tables, with three quarters of their rows.
 ames    The raw Ames house prices, as in benchmarks.ames. It needs --ames.
-forest  The time at 1,000 rows, beside GridSearchCV on nine random forests.
+forest  The time at 1,000 rows, beside GridSearchCV on nine random forests, on the
+        tables of up to ten columns, where forests are cheapest.
 scale   The time and memory at 100,000 x 30. Run it alone to measure the memory.
 
 The recipe was chosen on the second, fourth, ... tables in alphabetical order. The
@@ -109,14 +110,17 @@ def compare(name, table, most, n_splits, cache):
     return row
 
 
-def accuracy(part, tables, n_splits, cache):
+def accuracy(part, tables, n_splits, cache, done):
+    """Compare on each table. ``done`` keeps rows that another part may repeat."""
     halves = {name: HALVES[j % 2 == 0] for j, name in enumerate(tables)}
     rows = {}
     for half in HALVES:
         for name, table in tables.items():
             if halves[name] == half and (part == "small" or len(table[1]) > 1000):
-                row = compare(name, table, MOST_ROWS[part], n_splits, cache)
-                show(rows, f"{name} ({half})", row)
+                most = min(MOST_ROWS[part], 3 * len(table[1]) // 4)
+                if (name, most) not in done:
+                    done[name, most] = compare(name, table, most, n_splits, cache)
+                show(rows, f"{name} ({half})", done[name, most])
     summaries = {}
     for half in [*HALVES, ""]:
         own = [row for name, row in rows.items() if half in name]
@@ -148,7 +152,7 @@ def ames(path):
 def forest(tables):
     rows = {}
     for name, table in tables.items():
-        if len(table[1]) > 1333:
+        if len(table[1]) > 1333 and table[0].shape[1] <= 10:
             data = split(*table, 0, 1000)
             ours, theirs = measure(fit_tabular, *data), measure(fit_forests, *data)
             row = {
@@ -198,10 +202,11 @@ def main():
     arguments = parser.parse_args()
     tables, cache = load_tables(arguments.folder), Store(arguments.cache)
     small = {"grid": arguments.splits, "catboost": arguments.catboost_splits}
+    done = {}
     runs = {
-        "small": lambda: accuracy("small", tables, small, cache),
-        "medium": lambda: accuracy("medium", tables, {"catboost": 1}, cache),
-        "large": lambda: accuracy("large", tables, {"catboost": 1}, cache),
+        "small": lambda: accuracy("small", tables, small, cache, done),
+        "medium": lambda: accuracy("medium", tables, {"catboost": 1}, cache, done),
+        "large": lambda: accuracy("large", tables, {"catboost": 1}, cache, done),
         "ames": lambda: ames(arguments.ames),
         "forest": lambda: forest(tables),
         "scale": scale,
