@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import ParameterGrid
+from sklearn.model_selection import GridSearchCV, ParameterGrid
 from sklearn.utils.estimator_checks import check_estimator
 
+from skaffine import QAggregatedSearchCV
 from skaffine.models import MetricKernelRidge
 from skaffine.sharing import FitTask
 from skaffine.sharing._metric_kernel.shared_fit import MetricKernelFit
@@ -143,6 +144,17 @@ def test_members_of_a_shared_fit_equal_their_own_fits(max_centers):
         assert_allclose(family.predict(new)[:, j, 0], expected, atol=1e-12)
         handed_out = family.fitted_estimator(j, clone(member))
         assert_allclose(handed_out.predict(new), expected, atol=1e-12)
+
+
+def test_a_search_shares_fits_and_scores_as_grid_search_does():
+    X, y = sample()
+    grid = {"kernel": [*KERNELS, "linear"], "width": [1, 3], "alpha": [0.01, 1]}
+    ours = QAggregatedSearchCV(MetricKernelRidge(), grid, cv=2).fit(X, y)
+    theirs = GridSearchCV(MetricKernelRidge(), grid, cv=2).fit(X, y)
+    assert all(route.startswith("shared") for route in ours.cv_results_["route"])
+    key = "mean_test_score"
+    assert_allclose(ours.cv_results_[key], theirs.cv_results_[key], atol=1e-12)
+    assert_allclose(ours.best_estimator_.predict(X), theirs.predict(X), atol=1e-12)
 
 
 @pytest.mark.parametrize("max_centers", [20, 100])

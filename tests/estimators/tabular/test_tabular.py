@@ -102,6 +102,11 @@ def test_a_pickle_predicts_alike_and_holds_no_machinery(fitted):
         assert b"." + word not in saved
 
 
+def test_the_export_predicts_alike(fitted):
+    X, _ = houses(20, seed=1)
+    assert_allclose(fitted.to_sklearn().predict(X), fitted.predict(X))
+
+
 def test_outlying_and_unseen_values_give_tame_predictions(fitted):
     (_, y), (new, _) = houses(200), houses(4, seed=1)
     new["area"] = [1e300, -1e300, 1e6, np.nan]
