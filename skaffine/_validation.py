@@ -36,6 +36,12 @@ def is_count(value: Any) -> bool:
     return is_integer(value) and value >= 1
 
 
+def is_seed(value: Any) -> bool:
+    if is_integer(value):
+        return bool(0 <= value < 2**32)
+    return type(value) is np.random.RandomState
+
+
 def is_anything(value: Any) -> bool:
     return True
 

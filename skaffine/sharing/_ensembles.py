@@ -11,16 +11,10 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._isolation import input_for, params_for
 from .._typing import Array, Data, Estimator, Params
-from .._validation import is_anything, is_bool, is_count, is_integer, none_or
+from .._validation import is_anything, is_bool, is_count, is_integer, is_seed, none_or
 
 # On fewer rows than this for each, threads would only wait for one another.
 ROWS_PER_THREAD = 1000
-
-
-def is_seed(value: Any) -> bool:
-    if is_integer(value):
-        return bool(0 <= value < 2**32)
-    return type(value) is np.random.RandomState
 
 
 def _is_off(value: Any) -> bool:

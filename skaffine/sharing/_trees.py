@@ -19,12 +19,11 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._linalg.rows import count_rows
 from .._typing import Array, Data, Estimator
-from .._validation import is_anything, is_count, is_integer, is_real, none_or
+from .._validation import is_anything, is_count, is_integer, is_real, is_seed, none_or
 from ._base import Declined
 from ._ensembles import (
     by_blocks_of_rows,
     fit_on,
-    is_seed,
     jobs_for,
     seed_of,
     with_fitted_state,

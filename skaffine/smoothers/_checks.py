@@ -7,13 +7,6 @@ from .._linalg.rows import describe_columns
 from .._typing import Data, Estimator, Params
 
 
-def is_seed(value: object) -> bool:
-    """Return whether scikit-learn takes this as a ``random_state``, None aside."""
-    if isinstance(value, int | np.integer):
-        return 0 <= int(value) < 2**32
-    return isinstance(value, np.random.RandomState)
-
-
 def check_columns(fitted: Params, X: Data) -> None:
     """Raise unless X has the columns that ``describe_columns`` recorded in the fit."""
     given = describe_columns(X)

@@ -15,12 +15,12 @@ from .._validation import (
     is_count,
     is_integer,
     is_nonnegative,
+    is_seed,
     none_or,
     one_of,
 )
 from ..sharing._base import Declined
 from ._base import InSample
-from ._checks import is_seed
 from ._dual import DualSmoother
 from ._registry import register_smoother
 

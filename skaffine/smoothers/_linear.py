@@ -19,12 +19,13 @@ from .._validation import (
     is_count,
     is_integer,
     is_nonnegative,
+    is_seed,
     none_or,
     one_of,
 )
 from ..sharing._protocols import ReadsRows
 from ._base import MIN_SLACK, InSample, Smoother
-from ._checks import check_columns, is_seed
+from ._checks import check_columns
 from ._registry import register_smoother
 
 # The loosest tolerance of an iterative solve that still means "to convergence".

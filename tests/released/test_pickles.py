@@ -18,10 +18,12 @@ from sklearn.base import clone
 
 from skaffine import theory
 from tests.released.save import ESTIMATORS, X, y
+from tests.test_public_api import public_api
 
 HERE = Path(__file__).parent
 # The commit that wrote each format version.
 RELEASES = {1: "90db267"}
+PINS = "tests/public_api.txt"
 
 pytestmark = pytest.mark.filterwarnings("ignore::skaffine.exceptions.GridEdgeWarning")
 
@@ -30,7 +32,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::skaffine.exceptions.GridEdgeWar
 def folder(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
     archive = folder / "source.zip"
-    command = ["git", "archive", "-o", archive, request.param, "skaffine"]
+    command = ["git", "archive", "-o", archive, request.param, "skaffine", PINS]
     try:
         subprocess.run(command, cwd=HERE.parents[1], check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError):
@@ -74,6 +76,7 @@ def test_an_estimator_can_be_shown_and_saved_again(saved, name, capsys):
     assert loaded.get_params(False).keys() == ESTIMATORS[name].get_params(False).keys()
     assert type(loaded).__name__ in loaded._repr_html_()
     if hasattr(loaded, "summary"):
+        assert_allclose(loaded.to_sklearn().predict(X), loaded.predict(X), atol=1e-12)
         loaded.summary()
         assert "candidates have weight" in capsys.readouterr().out
 
@@ -86,3 +89,20 @@ def test_results_keep_their_fields(saved):
 def test_a_saved_regressor_keeps_its_guarantee(saved):
     found = theory.guarantee(saved["estimators"]["regressor on a list"])
     assert repr(found) == saved["results"][2][1]
+
+
+def by_name(lines):
+    """The pinned lines, by the full name of what each describes."""
+    named, owner = {}, ""
+    for line in lines:
+        name = line.partition("(")[0]
+        if not line.startswith(" "):
+            owner = name
+        named[owner, name] = line
+    return named
+
+
+def test_released_signatures_have_only_gained_keywords(folder):
+    now = by_name(public_api())
+    for name, line in by_name((folder / PINS).read_text().splitlines()).items():
+        assert now[name].startswith(line.removesuffix(")")), name
