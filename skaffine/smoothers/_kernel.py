@@ -84,7 +84,8 @@ class KernelSmoother(DualSmoother):
         return None
 
     def fit_task(self, task: FitTask) -> None:
-        self._cache = task.cache
+        # Beside a decomposition, kept distances save little and double the memory.
+        self._cache = task.cache if self.need == "predictions" else None
         try:
             super().fit_task(task)
         finally:
