@@ -222,7 +222,8 @@ class QAggregatedRegressor(BaseAggregate):
         self._keep_members(candidates, partial(rebuild, risk.figures), weigh_without)
         self._diagnose(data, candidates)
         self._record(candidates, risk)
-        self._fitted_with["row_shape"] = row_shape(self.estimators_, data.X, y)
+        target = data.counted.y
+        self._fitted_with["row_shape"] = row_shape(self.estimators_, data.X, target)
         return self
 
     def predict(self, X: Data) -> Array:
