@@ -78,6 +78,8 @@ def test_a_race_follows_the_metric(scoring):
 @pytest.mark.parametrize("scoring", [None, "neg_log_loss", "neg_brier_score"])
 def test_classifiers_are_raced(scoring):
     labels = np.array(["a", "b", "c"])[np.digitize(X[:, 0], [0, 0.7])]
+    if scoring == "neg_brier_score":  # It takes only two classes in some releases.
+        labels = (X[:, 0] > 0).astype(int)
     check_race(
         GaussianNB(), {"var_smoothing": [1e-9, 0.01, 99]}, labels, scoring=scoring
     )
