@@ -1,6 +1,7 @@
 """XGBoost across ``n_estimators``. The library is never imported here."""
 
 import copy
+from typing import Any
 
 import numpy as np
 
@@ -56,10 +57,14 @@ class XGBoostRounds(FirstRounds):
         return model.get_booster().num_boosted_rounds()
 
     @classmethod
-    def cut(cls, model: Estimator, count: int, unfitted: Estimator) -> Estimator:
-        booster = model.get_booster()
+    def cut(cls, model: Estimator, count: int, unfitted: Estimator) -> Estimator | None:
+        booster, start = model.get_booster(), _first_rounds(model, count)
+        # The slices of some releases forget what the codes of categories stand for.
+        # They would misread a frame whose categories are in another order.
+        if _knows_categories(booster) and not _knows_categories(start):
+            return None
         # Copy the estimator, with the shorter booster in the place of its own.
-        part = copy.deepcopy(model, {id(booster): booster[:count]})
+        part = copy.deepcopy(model, {id(booster): start})
         part.n_estimators = unfitted.n_estimators
         return part
 
@@ -67,7 +72,7 @@ class XGBoostRounds(FirstRounds):
     def begins_with(cls, model: Estimator, part: Estimator) -> bool:
         if not _adds_rounds(model):
             return False
-        start = model.get_booster()[: cls.rounds_kept(part)]
+        start = _first_rounds(model, cls.rounds_kept(part))
         return bool(start.save_raw() == part.get_booster().save_raw())
 
     @classmethod
@@ -81,6 +86,22 @@ class XGBoostRounds(FirstRounds):
             so_far = model.predict(X, iteration_range=rounds, base_margin=so_far)
             found.append(so_far)
         return found
+
+
+def _first_rounds(model: Estimator, count: int) -> Any:
+    """Return a new booster that holds the first rounds of a model."""
+    booster = model.get_booster()
+    if count == booster.num_boosted_rounds():
+        return booster.copy()
+    if model.objective == "reg:linear":  # A slice fails under this former name.
+        booster = booster.copy()
+        booster.set_param("objective", "reg:squarederror")
+    return booster[:count]
+
+
+def _knows_categories(booster: Any) -> bool:
+    """Whether a booster recodes categorical columns as they were in training."""
+    return hasattr(booster, "get_categories") and not booster.get_categories().empty()
 
 
 def _adds_rounds(model: Estimator) -> bool:

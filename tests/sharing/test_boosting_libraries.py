@@ -5,10 +5,13 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from skaffine import QAggregatedSearchCV
 from skaffine.sharing._registry import shared_fit_for
@@ -109,6 +112,40 @@ def test_lightgbm_rounds_that_find_no_split():
 )
 def test_links_and_custom_objectives(make, options):
     check_family(make(**options), {"n_estimators": [2, 5]}, *table())
+
+
+@pytest.mark.filterwarnings("ignore:.*reg.linear is now deprecated")
+def test_xgboost_with_the_former_name_of_squared_error():
+    check_family(xgboost(objective="reg:linear"), {"n_estimators": [2, 5]}, *table())
+
+
+def as_categories(X):
+    return X.astype("category")
+
+
+@pytest.mark.parametrize("kind", ["XGBRegressor", "XGBClassifier"])
+def test_xgboost_members_read_categories_whose_codes_have_changed(kind):
+    X = pd.DataFrame({"letter": list("abcd" * 15 + "bcd" * 10)})
+    y = X["letter"].isin(["a", "c"]).to_numpy(dtype=int)
+    # Without the first letter, each of the others gets another code.
+    split = np.arange(60), np.arange(60, 90)
+    model = getattr(pytest.importorskip("xgboost"), kind)
+    steps = FunctionTransformer(as_categories), model(enable_categorical=True, n_jobs=1)
+    grid = {f"{kind.lower()}__n_estimators": [2, 5]}
+    ours, theirs = (
+        search(make_pipeline(*steps), grid, cv=[split], refit=False)
+        for search in (QAggregatedSearchCV, GridSearchCV)
+    )
+    scores = [each.fit(X, y).cv_results_["mean_test_score"] for each in (ours, theirs)]
+    assert_allclose(*scores)
+
+    members = members_of(steps[1], {"n_estimators": [2, 5]})
+    train, test = as_categories(X), as_categories(X[60:])
+    fit = fit_shared(members, train, y)
+    for index, member in enumerate(members):
+        kept = fit.fitted_estimator(index, clone(member))
+        if kept is not None:
+            assert_allclose(kept.predict(test), member.fit(train, y).predict(test))
 
 
 def test_lightgbm_keeps_names_for_the_count_apart():
