@@ -34,6 +34,17 @@ _ANY_VALUE = """
     scale_pos_weight seed silent top_rate tweedie_variance_power use_missing verbose
     verbosity zero_as_missing
 """
+# The library's other names for those settings.
+_OTHER_NAMES = """
+    app application bagging bagging_fraction_seed bin_construct_sample_cnt cat_column
+    cat_feature categorical_column categorical_features extra_tree l1_regularization
+    l2_regularization lambda linear_trees loss max_bins max_leaf max_leaf_nodes
+    max_leaf_output max_tree_output mc mc_method metric_types metrics min_data_per_leaf
+    min_hessian min_samples_leaf min_sum_hessian min_sum_hessian_per_leaf
+    monotone_constraining_method monotone_constraint monotonic_cst nthreads num_classes
+    num_leaf num_thread objective_type random_seed shrinkage_rate sub_feature
+    sub_feature_bynode sub_row unbalance unbalanced_sets
+"""
 _is_additive = one_of("gbdt", "gbrt", "goss")
 
 
@@ -46,7 +57,8 @@ class LightGBMRounds(FirstRounds):
 
     path = ("n_estimators", *_ALIASES)
     arguments = KnownArguments(
-        dict.fromkeys(_ANY_VALUE.split(), is_anything) | dict.fromkeys(path, is_count),
+        dict.fromkeys((_ANY_VALUE + _OTHER_NAMES).split(), is_anything)
+        | dict.fromkeys(path, is_count),
         boosting_type=_is_additive,
         boosting=_is_additive,
         device=none_or(one_of("cpu")),

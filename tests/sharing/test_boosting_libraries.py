@@ -148,6 +148,19 @@ def test_xgboost_members_read_categories_whose_codes_have_changed(kind):
             assert_allclose(kept.predict(test), member.fit(train, y).predict(test))
 
 
+@pytest.mark.filterwarnings("ignore:Found 'application' in params")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"application": "poisson"},
+        {"sub_feature": 0.5, "random_seed": 3, "shrinkage_rate": 0.5},
+        {"sub_row": 0.6, "bagging_freq": 1, "min_samples_leaf": 4, "lambda": 2},
+    ],
+)
+def test_lightgbm_settings_under_their_other_names(options):
+    check_family(lightgbm(**options), {"n_estimators": [2, 5]}, *table())
+
+
 def test_lightgbm_keeps_names_for_the_count_apart():
     settings = [lightgbm().get_params(), lightgbm(num_trees=3).get_params()]
     first, second = map(shared_fit_for(type(lightgbm())).shared_arguments, settings)
