@@ -59,7 +59,7 @@ class CatBoostRounds(FirstRounds):
     def fit(self, X: Data, Y: Any, weights: Any) -> None:
         self.counts, derived = [], []
         for index in range(len(self.settings)):
-            started = self.fit_with_callback(index, X, _StopAtOnce())
+            started = self.fit_with(index, X, callbacks=[_StopAtOnce()])
             derived.append(started.get_all_params())
             self.counts.append(derived[-1].pop("iterations"))
         self.n_real_fits = 0  # One round is not worth counting.

@@ -1,10 +1,12 @@
 """Gradient boosting across ``n_estimators``."""
 
 import copy
+from typing import Any
 
+import numpy as np
 from sklearn.ensemble import GradientBoostingClassifier, GradientBoostingRegressor
 
-from .._typing import Estimator
+from .._typing import Data, Estimator, Params
 from .._validation import is_anything, is_count
 from ._registry import register_shared_fit
 from ._rounds import FirstRounds, same_objects
@@ -29,6 +31,29 @@ class GradientBoostingRounds(FirstRounds):
         "n_estimators": is_count,
     }
 
+    def fit(self, X: Data, Y: Any, weights: Any) -> None:
+        # A warm start goes on drawing where the fit stopped. So note the state of the
+        # generator after each member's last round.
+        asked = [self.rounds_asked(index) for index in range(len(self.settings))]
+        self._generators: dict[int, Params] = {}
+
+        def note(position: int, model: Estimator, variables: Params) -> bool:
+            if position + 1 in asked:
+                self._generators[position + 1] = _copy_generators(model)
+            return False
+
+        longest = self.fit_with(int(np.argmax(asked)), X, monitor=note)
+        self._generators[self.rounds_kept(longest)] = _copy_generators(longest)
+        self.counts = [min(count, self.rounds_kept(longest)) for count in asked]
+        self.sources = [longest] * len(asked)
+
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
+        count = self.counts[index]
+        member = self.cut(self.sources[index], count, unfitted)
+        for name, generator in copy.deepcopy(self._generators[count]).items():
+            setattr(member, name, generator)
+        return member
+
     @classmethod
     def rounds_kept(cls, model: Estimator) -> int:
         return len(model.estimators_)
@@ -52,6 +77,14 @@ class GradientBoostingRounds(FirstRounds):
             and part.learning_rate == model.learning_rate
             and same_objects(start.ravel(), part.estimators_.ravel())
         )
+
+
+def _copy_generators(model: Estimator) -> Params:
+    """Copy the attributes that are generators, unless they are numpy's global one."""
+    if model.random_state is None:
+        return {}
+    held = vars(model).items()
+    return copy.deepcopy({n: v for n, v in held if type(v) is np.random.RandomState})
 
 
 register_shared_fit(GradientBoostingRegressor, GradientBoostingRounds)

@@ -89,7 +89,7 @@ class LightGBMRounds(FirstRounds):
             kept.append(progress.model.current_iteration())
 
         asked = [self.rounds_asked(index) for index in range(len(self.settings))]
-        longest = self.fit_with_callback(int(np.argmax(asked)), X, note)
+        longest = self.fit_with(int(np.argmax(asked)), X, callbacks=[note])
         self.counts = [kept[count - 1] for count in asked]
         self.sources = [longest] * len(asked)
 

@@ -91,10 +91,10 @@ class FirstRounds(RealFits):
                 break
         return found
 
-    def fit_with_callback(self, index: int, X: Data, callback: Any) -> Estimator:
-        """Fit one member, with a callback among the arguments of its ``fit``."""
+    def fit_with(self, index: int, X: Data, **params: Any) -> Estimator:
+        """Fit one member, with more arguments for its ``fit``, such as a callback."""
         task = self.task
-        self.task = replace(task, params={**task.params, "callbacks": [callback]})
+        self.task = replace(task, params={**task.params, **params})
         try:
             return self.fit_member(index, X)
         finally:

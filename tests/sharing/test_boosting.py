@@ -3,6 +3,7 @@
 import inspect
 import pickle
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn import ensemble, linear_model, svm
@@ -47,6 +48,21 @@ def kept_members(estimator, grid, X, y):
     members = members_of(estimator, grid)
     fit = fit_shared(members, X, y)
     return [fit.fitted_estimator(j, clone(each)) for j, each in enumerate(members)]
+
+
+@pytest.mark.parametrize("seed", [0, np.random.RandomState(0)])
+@pytest.mark.parametrize("patience", [None, 2])
+def test_gradient_boosting_members_continue_as_their_own_fits(seed, patience):
+    X, y = table()
+    estimator = Boosting(
+        learning_rate=0.5, n_iter_no_change=patience, subsample=0.7, random_state=seed
+    )
+    grid = {"n_estimators": [2, 20, 25]}
+    kept = kept_members(estimator, grid, X, y)
+    for found, own in zip(kept, members_of(estimator, grid)):
+        for model in found, own.fit(X, y):
+            model.set_params(warm_start=True, n_estimators=30).fit(X, y)
+        assert_array_equal(found.predict(X), own.predict(X))
 
 
 def test_gradient_boosting_that_stops_between_two_members():
