@@ -27,14 +27,15 @@ _FIX_THE_RATE = """
     learning_rate eta l2_leaf_reg reg_lambda leaf_estimation_iterations
     leaf_estimation_method
 """
+_DEFAULT_ROUNDS = 1000
 
 
 class CatBoostRounds(FirstRounds):
     """The first rounds of one CatBoost fit, or of a few.
 
     CatBoost derives some defaults from the count of rounds, such as the number of
-    steps for each leaf. So each member is started, and stopped after one round, to
-    learn its settings. Members share a fit only if those agree.
+    steps for each leaf. So each shorter member is started, and stopped after one round,
+    to learn its settings. Members share a fit only if those agree.
     """
 
     path = ("iterations", "n_estimators", "num_boost_round", "num_trees")
@@ -57,29 +58,38 @@ class CatBoostRounds(FirstRounds):
         return None
 
     def fit(self, X: Data, Y: Any, weights: Any) -> None:
+        members = range(len(self.settings))
+        longest_first = sorted(members, key=self.rounds_asked, reverse=True)
+        self._own_fits = {longest_first[0]: self.fit_member(longest_first[0], X)}
         self.counts, derived = [], []
-        for index in range(len(self.settings)):
-            started = self.fit_with(index, X, callbacks=[_StopAtOnce()])
+        for index in members:
+            started = self._own_fits.get(index)
+            if started is None:
+                started = self.fit_with(index, X, callbacks=[_StopAtOnce()])
             derived.append(started.get_all_params())
             self.counts.append(derived[-1].pop("iterations"))
-        self.n_real_fits = 0  # One round is not worth counting.
         self.sources = [None] * len(derived)
-        self._really_fitted = set()
-        longest_first = sorted(range(len(derived)), key=lambda i: -self.counts[i])
         for index in longest_first:
             if self.sources[index] is not None:
                 continue
-            model = self.fit_member(index, X)
-            self._really_fitted.add(index)
+            if index not in self._own_fits:
+                self._own_fits[index] = self.fit_member(index, X)
+            model = self._own_fits[index]
             if model.tree_count_ != self.counts[index]:
                 raise Declined("CatBoost stopped before its last round")
             for other, settings in enumerate(derived):
                 if settings == derived[index]:
                     self.sources[other] = model
+        self.n_real_fits = len(self._own_fits)  # One round is not worth counting.
+
+    def rounds_asked(self, index: int) -> int:
+        setting = self.settings[index]
+        counts = (int(setting[name]) for name in self.path if name in setting)
+        return next(counts, _DEFAULT_ROUNDS)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
-        if index in self._really_fitted:
-            return self.sources[index]
+        if index in self._own_fits:
+            return self._own_fits[index]
         return super().fitted_estimator(index, unfitted)
 
     @classmethod

@@ -174,6 +174,27 @@ def test_catboost_derives_other_defaults_for_many_rounds():
     assert fit.n_real_fits == 2
 
 
+def test_catboost_starts_only_the_shorter_members(monkeypatch):
+    members = members_of(catboost(eta=0.1), {"iterations": [2, 6, 4]})
+    kind, counts = type(members[0]), []
+    original = kind.fit
+
+    def counted(model, X, y, **params):
+        counts.append(original(model, X, y, **params).tree_count_)
+        return model
+
+    monkeypatch.setattr(kind, "fit", counted)
+    fit_shared(members, *table())
+    assert counts == [6, 1, 1]
+
+
+def test_catboost_with_its_default_count_of_rounds():
+    X, y = table()
+    members = [catboost(eta=0.1, iterations=200), catboost(eta=0.1)]
+    expected = [clone(each).fit(X, y).predict(X) for each in members]
+    assert_allclose(fit_shared(members, X, y).predict(X)[:, :, 0].T, expected)
+
+
 def test_catboost_writes_no_files_if_told_not_to(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     check_family(catboost(eta=0.1), {"iterations": [2, 4]}, *table())
