@@ -4,7 +4,8 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn import config_context
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.exceptions import FitFailedWarning
 from sklearn.kernel_approximation import Nystroem
@@ -264,3 +265,24 @@ def test_a_fit_that_the_race_spares_cannot_raise_in_any_worker():
 def test_steps_that_the_grid_varies_are_raced():
     pipeline = Pipeline([("features", Nystroem(random_state=0)), ("model", Ridge())])
     check_race(pipeline, {"features__gamma": [1e-4, 1]})
+
+
+@pytest.mark.parametrize(
+    ("estimator", "grid", "target"),
+    [(*SVRS, y), (GaussianNB(), {"var_smoothing": [1e-9, 1e3]}, y > 5)],
+    ids=["regressor", "classifier"],
+)
+def test_a_test_fold_of_weight_zero_does_not_end_a_race(estimator, grid, target):
+    def hits(y_true, y_pred, sample_weight):
+        return sample_weight @ np.isclose(y_true, y_pred, atol=0.3)
+
+    weights = np.repeat([0.0, 1.0], [40, 160])
+    with config_context(enable_metadata_routing=True):
+        scoring = make_scorer(hits).set_score_request(sample_weight=True)
+        arguments = clone(estimator).set_fit_request(sample_weight=True), grid
+        options = {"scoring": scoring, "cv": KFold(5)}
+        ours = QAggregatedSearchCV(*arguments, race=True, **options)
+        ours.fit(X, target, sample_weight=weights)
+        theirs = GridSearchCV(*arguments, **options)
+        theirs.fit(X, target, sample_weight=weights)
+    assert_allclose(split_scores(ours), split_scores(theirs))

@@ -79,6 +79,8 @@ def classification_losses(
 
 
 def _averages_to(values: Array, mean: float, weights: Array | None) -> bool:
+    if not np.isfinite(mean) or (weights is not None and not weights.sum()):
+        return False
     return bool(np.isclose(np.average(values, weights=weights), mean, 1e-5, 1e-14))
 
 
