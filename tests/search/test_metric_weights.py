@@ -373,3 +373,11 @@ def test_where_no_split_has_a_score_squared_error_decides():
         Ridge(), grid, scoring="d2_absolute_error_score", cv=30
     )
     assert search.fit(X[:30], y[:30]).weights_[1] > 0.9
+
+
+def test_a_test_row_that_was_trained_on_is_not_out_of_fold():
+    nearest = KNeighborsRegressor(1)
+    search = QAggregatedSearchCV(nearest, {}, cv=[(ROWS[:80], ROWS)], store_oof=True)
+    expected = clone(nearest).fit(X[:80], y[:80]).predict(X)
+    expected[:80] = np.nan
+    assert_allclose(search.fit(X, y).oof_predictions_, expected)

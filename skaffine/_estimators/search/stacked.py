@@ -81,8 +81,12 @@ class StackedPredictions:
         for split in self.splits:
             present = np.concatenate([c for c, _ in self._parts[split.number]])
             if np.isin(support, present).all():
-                np.add.at(total, split.test, self.of_mix(split, weights))
-                np.add.at(counts, split.test, 1)
+                rows, mix = split.test, self.of_mix(split, weights)
+                if split.tests_on_training_rows:
+                    is_held_out = ~np.isin(rows, split.train)
+                    rows, mix = rows[is_held_out], mix[is_held_out]
+                np.add.at(total, rows, mix)
+                np.add.at(counts, rows, 1)
         return np.divide(
             total, counts, out=np.full_like(total, np.nan), where=counts > 0
         )
