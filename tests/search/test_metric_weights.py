@@ -78,9 +78,11 @@ def summary_of(search, capsys):
 
 
 @pytest.mark.parametrize("penalty", [0, 0.5])
-@pytest.mark.parametrize("level", [0.5, 0.8])
-def test_the_weights_reach_the_linear_programs_minimum(predictions, level, penalty):
-    scoring = make_scorer(mean_pinball_loss, alpha=level, greater_is_better=False)
+@pytest.mark.parametrize(("level", "offset"), [(0.5, 0), (0.8, 0), (0.8, 1e6)])
+def test_the_weights_reach_the_linear_programs_minimum(
+    predictions, level, offset, penalty
+):
+    scoring = make_scorer(lambda a, b: offset - mean_pinball_loss(a, b, alpha=level))
     if level == 0.5:
         scoring = "neg_mean_absolute_error"
     search = QAggregatedSearchCV(PIPELINE, GRID, scoring=scoring, cv=3, penalty=penalty)
@@ -148,13 +150,19 @@ def test_r2_counts_each_target_alike_whatever_its_units():
     assert np.abs(in_units - expected).max() > 0.05
 
 
-def test_per_target_weights_follow_the_metric_of_each_target():
-    Y = np.column_stack([y, np.sin(3 * X[:, 2])])
+@pytest.mark.parametrize("unit", [1, 1e7])
+@pytest.mark.parametrize(
+    "scoring",
+    [
+        "neg_mean_absolute_error",
+        "d2_absolute_error_score",
+        make_scorer(mean_pinball_loss, alpha=0.6, greater_is_better=False),
+    ],
+)
+def test_per_target_weights_follow_the_metric_of_each_target(scoring, unit):
+    Y = np.column_stack([unit * y, np.sin(3 * X[:, 2])])
     search = QAggregatedSearchCV(
-        KNeighborsRegressor(),
-        {"n_neighbors": [1, 3, 10]},
-        scoring="neg_mean_absolute_error",
-        cv=3,
+        KNeighborsRegressor(), {"n_neighbors": [1, 3, 10]}, scoring=scoring, cv=3
     )
     alone = [clone(search).fit(X, target).weights_ for target in Y.T]
     assert np.abs(alone[0] - alone[1]).max() > 0.3

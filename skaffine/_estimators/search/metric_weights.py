@@ -8,6 +8,7 @@ finite differences, on a shortlist of candidates and a bounded sample of rows.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -25,6 +26,8 @@ _MAX_ITER = 20
 _STEP = 2e-3
 # A member with less weight is not worth its refit.
 _LEAST_WEIGHT = 5e-3
+# Losses that differ by no more than this share are equal.
+_ROUNDING = 1e-13
 
 
 def metric_weights(
@@ -45,12 +48,17 @@ def metric_weights(
     groups = [slice(None)]
     if per_target:
         groups = [slice(t, t + 1) for t in range(n_targets)]
+    # A named metric is a mean over the targets. Any other may need to see them all.
+    is_separable = per_target and isinstance(metric.spec, str)
     weights = np.zeros((len(groups), stacked.n_candidates))
     for number, targets in enumerate(groups):
+        scored = replace(rows, target=number) if is_separable else rows
 
-        def loss(values: Array, targets: slice = targets) -> float:
+        def loss(
+            values: Array, targets: slice = targets, scored: ScoredRows = scored
+        ) -> float:
             mixed[:, targets] = values
-            score = metric.of_predictions(mixed, rows)
+            score = metric.of_predictions(values if is_separable else mixed, scored)
             return -score if math.isfinite(score) else math.inf
 
         own = predictions[:, :, targets]
@@ -98,8 +106,9 @@ def _minimise(
     others = np.flatnonzero(np.isfinite(losses) & (weights == 0))
     trials = [objective(np.array([0.8, 0.2]), np.array([best, j])) for j in others]
     shortlist = np.append(best, others[np.argsort(trials, kind="stable")])[:_SHORTLIST]
-    scale = max(np.ptp(losses[shortlist]), 1e-3 * abs(losses[best]))
-    if len(shortlist) == 1 or not scale:
+    # Only differences set the scale: the loss may hold a constant, or other targets.
+    scale = max(np.ptp(losses[shortlist]), losses[best] - min(trials, default=np.inf))
+    if scale <= _ROUNDING * abs(losses[best]):
         return weights
 
     def gain(shares: Array) -> float:

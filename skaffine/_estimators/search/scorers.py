@@ -57,6 +57,7 @@ class ScoredRows:
     data: Dataset
     rows: Array
     columns: Array | None = None  # For a precomputed kernel, the training rows.
+    target: int | None = None  # The one column of y to keep, if not all.
 
     @cached_property
     def X(self) -> Data:
@@ -64,11 +65,16 @@ class ScoredRows:
 
     @cached_property
     def y(self) -> Any:
+        if self.target is not None:
+            return self.Y[:, 0]
         return take_values(self.data.y, self.rows)
 
     @cached_property
     def Y(self) -> Array:
-        return take_values(self.data.Y, self.rows)
+        Y = self.data.Y
+        if Y is not None and self.target is not None:
+            Y = Y[:, self.target, None]
+        return take_values(Y, self.rows)
 
     def select(self, params: Params) -> Params:
         """Cut the parameters that have a value for each row down to these rows."""
