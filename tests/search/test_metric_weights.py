@@ -389,3 +389,17 @@ def test_a_test_row_that_was_trained_on_is_not_out_of_fold():
     expected = clone(nearest).fit(X[:80], y[:80]).predict(X)
     expected[:80] = np.nan
     assert_allclose(search.fit(X, y).oof_predictions_, expected)
+
+
+@pytest.mark.parametrize(
+    "name", ["r2", "neg_root_mean_squared_error", "neg_mean_absolute_error"]
+)
+def test_a_function_of_the_estimator_that_is_a_common_metric_is_followed(name):
+    def scoring(estimator, X, y):
+        return get_scorer(name)(estimator, X, y)
+
+    search = QAggregatedSearchCV(PIPELINE, GRID, scoring=scoring, cv=3).fit(X, y)
+    named = QAggregatedSearchCV(PIPELINE, GRID, scoring=name, cv=3).fit(X, y)
+    assert len(search.support_) > 1
+    assert_allclose(search.weights_, named.weights_)
+    assert search.score(X, y) == pytest.approx(scoring(search, X, y))

@@ -286,3 +286,24 @@ def test_a_test_fold_of_weight_zero_does_not_end_a_race(estimator, grid, target)
         theirs = GridSearchCV(*arguments, **options)
         theirs.fit(X, target, sample_weight=weights)
     assert_allclose(split_scores(ours), split_scores(theirs))
+
+
+def test_a_function_of_the_estimator_that_is_a_common_metric_is_raced():
+    check_race(*SVRS, scoring=lambda e, X, y: -np.abs(y - e.predict(X)).mean())
+
+
+def test_splits_that_workers_run_ahead_do_not_name_the_metric():
+    def clipped(estimator, X, y):
+        """This is the squared error, except on the second split."""
+        return -np.mean(np.minimum((y - estimator.predict(X)) ** 2, 100))
+
+    outlier = np.where(np.arange(200) == 50, 99.0, 0.0)
+    models = [Scripted(outlier + level) for level in (1.0, 3.0)]
+    search = QAggregatedSearchCV(
+        Pipeline([("model", models[0])]), {"model": models}, scoring=clipped, race=True
+    )
+    for n_jobs in (1, 8):
+        with joblib.parallel_config("threading"):
+            search.set_params(n_jobs=n_jobs)
+            search.fit(np.column_stack([np.arange(200), y]), y)
+        assert n_run(search).tolist() == [5, 1]

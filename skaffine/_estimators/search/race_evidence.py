@@ -1,5 +1,6 @@
 """What a race is judged on: scores, losses by block of rows, and alike splits."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from .scorers import Metric
 _BLOCKS, _BLOCKS_FOR_A_SCORER = 512, 20
 # Test folds whose targets differ with less than this chance are not a random sample.
 _SUSPICIOUS = 1e-3
+_MIN_ROWS = 30
 
 
 class NoRowLosses(Exception):
@@ -60,6 +62,15 @@ class Evidence:
         targets = _codes(data.y)[:, None] if data.Y is None else data.Y
         return any(self._folds_differ(target) for target in targets.T)
 
+    @cached_property
+    def first_stop(self) -> int:
+        """How many splits every candidate runs before any is judged."""
+        n_rows = np.cumsum([len(split.test) for split in self.splits])
+        stop = int(np.searchsorted(n_rows, _MIN_ROWS)) + 1
+        if self.splits_differ:
+            return max(stop, 2, math.ceil(len(self.splits) / 2))
+        return stop
+
     @property
     def is_cheap(self) -> bool:
         """Whether the losses come without many calls of the user's metric."""
@@ -83,7 +94,7 @@ class Evidence:
     def _metric(self) -> Metric:
         metric: Metric | None = self._run.metrics[self._name]
         if self._run.data.Y is not None:
-            metric = metric_of_predictions(self._run, self._candidates)
+            metric = metric_of_predictions(self._run, self._candidates, self.first_stop)
         if metric is None:
             raise NoRowLosses
         return metric

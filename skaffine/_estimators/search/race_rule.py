@@ -18,7 +18,6 @@ from .race_evidence import Evidence, NoRowLosses
 
 # The chance that a normal variable is less than two standard errors above its mean.
 _CONFIDENCE = 0.977
-_MIN_ROWS = 30
 # A leader whose loss grows so many times over may have collapsed.
 _COLLAPSE = 5.0
 # If leaders fall this often, the splits are no guide, and nobody is dropped.
@@ -95,11 +94,7 @@ class Race:
 
         They thin out, since each look is another chance to be misled.
         """
-        splits = self._evidence.splits
-        n_rows = np.cumsum([len(split.test) for split in splits])
-        stop = int(np.searchsorted(n_rows, _MIN_ROWS)) + 1
-        if self._evidence.splits_differ:
-            stop = max(stop, 2, math.ceil(len(splits) / 2))
+        splits, stop = self._evidence.splits, self._evidence.first_stop
         while stop < len(splits):
             yield stop
             stop += max(1, stop // 3)

@@ -27,17 +27,16 @@ def known_scorer(name: str) -> Any:
 
 
 def metric_of_predictions(
-    run: CrossValidation, candidates: Sequence[Candidate]
+    run: CrossValidation, candidates: Sequence[Candidate], n_splits: int
 ) -> Metric | None:
     """Return a metric that gives the deciding one's scores from predictions alone.
 
     Its ``spec`` is a name wherever it is a common metric. None means that the scorer
-    takes the estimator, and may read anything of it.
+    takes the estimator and is no common metric, so it may read anything of it. Scores
+    are compared on the first ``n_splits`` splits.
     """
     name = run.evaluation.deciding_metric
     metric = run.metrics[name]
-    if callable(metric.spec) and not metric.reads_only_predictions:
-        return None
     if isinstance(metric.spec, str):
         return metric
     if not metric.params.keys() - {"sample_weight"}:
@@ -46,16 +45,20 @@ def metric_of_predictions(
             return Metric("r2", known_scorer("r2"), metric.params)
         for spec in (*metrics.NAMES, *_DEVIANCES):
             common = Metric(spec, known_scorer(spec), metric.params)
-            if _gives_the_scores(common, name, run):
+            if _gives_the_scores(common, name, run, n_splits):
                 return common
     return metric if metric.reads_only_predictions else None
 
 
-def _gives_the_scores(common: Metric, name: str, run: CrossValidation) -> bool:
+def _gives_the_scores(
+    common: Metric, name: str, run: CrossValidation, n_splits: int
+) -> bool:
     n_compared = 0
     for outcome in run.outcomes:
         scores, rows = outcome.scores_of(name), run.test_rows[outcome.split]
-        known = np.isfinite(scores)
+        # What workers ran ahead of a race must not count, or n_jobs would matter.
+        counts = run.has_run[outcome.columns, outcome.split]
+        known = np.isfinite(scores) & counts & (outcome.split < n_splits)
         if outcome.held_out is None or not known.any() or common.is_degenerate(rows):
             continue
         found = common.of_held_out(

@@ -56,7 +56,7 @@ class Weighing:
         self.stacked = StackedPredictions(run, run.data.Y)
         self.usable = self.stacked.complete & run.has_run.all(axis=1)
         if self._follows_metric:
-            self._metric = metric_of_predictions(run, candidates)
+            self._metric = metric_of_predictions(run, candidates, len(run.splits))
             self.usable &= np.isfinite(self._scores[:, self._scored]).all(axis=1)
         is_weighed = self._metric is not None or not self._follows_metric
         if is_weighed and self.is_squared and self.usable.any():
