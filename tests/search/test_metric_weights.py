@@ -403,3 +403,13 @@ def test_a_function_of_the_estimator_that_is_a_common_metric_is_followed(name):
     assert len(search.support_) > 1
     assert_allclose(search.weights_, named.weights_)
     assert search.score(X, y) == pytest.approx(scoring(search, X, y))
+
+
+def test_without_a_refit_the_first_score_of_a_dict_picks_the_best():
+    def two(estimator, X, y):
+        return {"fit": estimator.score(X, y), "flat": -estimator.predict(X).std()}
+
+    arguments = Ridge(), {"alpha": [1e3, 1, 1e4]}
+    ours = QAggregatedSearchCV(*arguments, scoring=two, refit=False).fit(X, y)
+    theirs = GridSearchCV(*arguments, scoring=two, refit="fit").fit(X, y)
+    assert ours.support_.tolist() == [theirs.best_index_] == [1]

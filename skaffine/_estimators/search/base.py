@@ -83,7 +83,7 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
         run = prepare(self, candidates, scorers, X, y, params, tasks)
         self._cross_validate(run, candidates)
         self._select()
-        weighing = Weighing(run, candidates, self.loss, self.per_target)
+        weighing = Weighing(run, candidates, self.loss, self.per_target, self.refit)
         self._weigh(run, weighing)
         if self.refit:
             self._refit(run, candidates, weighing)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import FitFailedWarning
@@ -16,8 +17,9 @@ from ..._warn import warn
 from .cross_validation import CrossValidation
 from .evaluation import SplitOutcome
 from .metric_weights import metric_weights
+from .preparation import deciding_metric
 from .recognition import metric_of_predictions
-from .results import score_table
+from .results import metric_names, score_table
 from .row_losses import inverse_variances
 from .scorers import Metric
 from .stacked import StackedPredictions
@@ -44,10 +46,13 @@ class Weighing:
         candidates: Sequence[Candidate],
         loss: str,
         per_target: bool,
+        refit: Any,
     ) -> None:
         self._run, self._per_target = run, per_target
         self._follows_metric = loss == "auto"
-        self._scores = score_table(run, run.evaluation.deciding_metric)
+        # A lone callable may have returned several scores, under names of its own.
+        name = deciding_metric(refit, metric_names(run))
+        self._scores = score_table(run, name)
         # A split on which no candidate has a score says nothing against any.
         self._scored = ~np.isnan(self._scores).all(axis=0)
         self._metric: Metric | None = None
