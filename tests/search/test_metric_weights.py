@@ -24,6 +24,7 @@ from sklearn.metrics import (
 from sklearn.model_selection import (
     GridSearchCV,
     KFold,
+    LeaveOneOut,
     ParameterGrid,
     RepeatedKFold,
     TimeSeriesSplit,
@@ -413,3 +414,18 @@ def test_without_a_refit_the_first_score_of_a_dict_picks_the_best():
     ours = QAggregatedSearchCV(*arguments, scoring=two, refit=False).fit(X, y)
     theirs = GridSearchCV(*arguments, scoring=two, refit="fit").fit(X, y)
     assert ours.support_.tolist() == [theirs.best_index_] == [1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("metric", [mean_absolute_error, mean_pinball_loss])
+def test_folds_of_one_row_do_not_disguise_the_metric(metric):
+    """There the absolute error equals the RMSE, and a D² warns."""
+    search = QAggregatedSearchCV(
+        KNeighborsRegressor(),
+        {"n_neighbors": [1, 2, 4, 10]},
+        scoring="neg_mean_absolute_error",
+        cv=LeaveOneOut(),
+    )
+    named = search.fit(X[:40], y[:40]).weights_
+    search.set_params(scoring=make_scorer(metric, greater_is_better=False))
+    assert_allclose(search.fit(X[:40], y[:40]).weights_, named, atol=1e-6)

@@ -7,12 +7,14 @@ import numpy as np
 from ..._linalg.memory import row_blocks
 from ..._typing import Array
 
+# A scorer is taken for the first that it equals. On folds of one row, the mean of the
+# roots is the absolute error, so that comes first.
 NAMES = (
     "r2",
     "explained_variance",
     "neg_mean_squared_error",
-    "neg_root_mean_squared_error",
     "neg_mean_absolute_error",
+    "neg_root_mean_squared_error",
     "neg_mean_absolute_percentage_error",
 )
 _EPS = np.finfo(np.float64).eps

@@ -61,6 +61,8 @@ def _gives_the_scores(
         known = np.isfinite(scores) & counts & (outcome.split < n_splits)
         if outcome.held_out is None or not known.any() or common.is_degenerate(rows):
             continue
+        if len(rows.rows) < 2 and common.spec in _DEVIANCES:
+            return False  # It has no value there, and would warn.
         found = common.of_held_out(
             outcome.held_out, len(scores), rows, common.formula()
         )
