@@ -48,24 +48,29 @@ class Weighing:
         per_target: bool,
         refit: Any,
     ) -> None:
-        self._run, self._per_target = run, per_target
+        self._run, self._candidates, self._per_target = run, candidates, per_target
         self._follows_metric = loss == "auto"
         # A lone callable may have returned several scores, under names of its own.
         name = deciding_metric(refit, metric_names(run))
         self._scores = score_table(run, name)
         # A split on which no candidate has a score says nothing against any.
         self._scored = ~np.isnan(self._scores).all(axis=0)
-        self._metric: Metric | None = None
-        if run.data.Y is None:
-            return
-        self.stacked = StackedPredictions(run, run.data.Y)
-        self.usable = self.stacked.complete & run.has_run.all(axis=1)
+
+    @cached_property
+    def stacked(self) -> StackedPredictions:
+        """The held-out predictions. Only regressors have them."""
+        assert self._run.data.Y is not None
+        return StackedPredictions(self._run, self._run.data.Y)
+
+    @cached_property
+    def usable(self) -> Array:
+        """Which candidates may have weight. A failed refit strikes one off."""
+        usable = self.stacked.complete & self._run.has_run.all(axis=1)
         if self._follows_metric:
-            self._metric = metric_of_predictions(run, candidates, len(run.splits))
-            self.usable &= np.isfinite(self._scores[:, self._scored]).all(axis=1)
-        is_weighed = self._metric is not None or not self._follows_metric
-        if is_weighed and self.is_squared and self.usable.any():
-            self.usable &= np.isfinite(self._sums.rss).all(axis=1)
+            usable &= np.isfinite(self._scores[:, self._scored]).all(axis=1)
+        if self.is_squared and usable.any():
+            usable &= np.isfinite(self._sums.rss).all(axis=1)
+        return usable
 
     @property
     def best_index(self) -> int:
@@ -76,7 +81,7 @@ class Weighing:
     def own_score(self) -> str | None:
         """The name of the metric that the estimator's own ``score`` was seen to be."""
         given = self._run.metrics[self._run.evaluation.deciding_metric]
-        return self._metric.spec if self._metric and given.spec is None else None
+        return self._metric.spec if given.spec is None and self._metric else None
 
     @property
     def rule(self) -> str:
@@ -155,6 +160,13 @@ class Weighing:
             for split in self._counted_splits
         ]
         return not np.mean(scores) >= bar
+
+    @cached_property
+    def _metric(self) -> Metric | None:
+        run = self._run
+        if run.data.Y is None or not self._follows_metric:
+            return None
+        return metric_of_predictions(run, self._candidates, len(run.splits))
 
     @cached_property
     def _counted_splits(self) -> list[Split]:
