@@ -36,7 +36,7 @@ from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
 from skaffine import ProjectionRegressor, QAggregatedSearchCV
-from skaffine._estimators.search.metrics import NAMES
+from skaffine._estimators.search.formulas import NAMES
 
 ALPHAS = [0.01, 0.3, 3.0, 30.0]
 N = 48

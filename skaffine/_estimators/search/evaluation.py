@@ -26,9 +26,9 @@ from ..._engine.outcome import Outcome
 from ..._engine.splits import Split
 from ..._typing import Array, Estimator
 from ...sharing._base import SharedFit
+from .member_scores import BARE, Members, Scoring
 from .row_losses import classification_losses
 from .scorers import ScoredRows
-from .scoring import BARE, Members, Scoring
 
 
 @dataclass

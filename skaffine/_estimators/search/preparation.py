@@ -25,7 +25,7 @@ from . import routing
 from .callbacks import Tasks
 from .cross_validation import CrossValidation
 from .evaluation import Evaluation
-from .scoring import Scoring
+from .member_scores import Scoring
 
 
 def prepare(

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.metrics import d2_tweedie_score, get_scorer, make_scorer
 
 from ..._candidates.candidate import Candidate, one_for_each_template
-from . import metrics
+from . import formulas
 from .cross_validation import CrossValidation
 from .scorers import Metric
 
@@ -43,7 +43,7 @@ def metric_of_predictions(
         templates = [c.template for c in one_for_each_template(candidates)]
         if all(metric.formula(template) for template in templates):
             return Metric("r2", known_scorer("r2"), metric.params)
-        for spec in (*metrics.NAMES, *_DEVIANCES):
+        for spec in (*formulas.NAMES, *_DEVIANCES):
             common = Metric(spec, known_scorer(spec), metric.params)
             if _gives_the_scores(common, name, run, n_splits):
                 return common

@@ -11,8 +11,8 @@ from ..._warn import warn
 from ..tables import param_columns
 from .cross_validation import CrossValidation
 from .evaluation import SplitOutcome
+from .member_scores import BARE
 from .scorers import SINGLE
-from .scoring import BARE
 
 # How a route ends if its candidate was dropped. The plots look for it.
 DROPPED = "dropped by the race after split"

@@ -18,7 +18,7 @@ from ..._isolation import own_copy, own_params
 from ..._linalg.rows import loaded
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import require
-from . import metrics
+from . import formulas
 
 # The name of the metric in ``cv_results_`` when there is only one.
 SINGLE = "score"
@@ -100,7 +100,7 @@ class Metric:
             return None
         if self.spec is None and template is not None and template.scores_by_r2:
             return "r2"
-        if isinstance(self.spec, str) and self.spec in metrics.NAMES:
+        if isinstance(self.spec, str) and self.spec in formulas.NAMES:
             return self.spec
         return None
 
@@ -135,7 +135,7 @@ class Metric:
         """Return the score of each of ``count`` members, or NaN where none is found."""
         if formula is not None:
             width, weights = count * rows.Y.shape[1], self.weights(rows)
-            return metrics.family_scores(
+            return formulas.family_scores(
                 formula, held_out.residuals, width, rows.Y, weights
             )
         scores = np.full(count, np.nan)
