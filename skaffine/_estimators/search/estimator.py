@@ -54,7 +54,8 @@ class QAggregatedSearchCV(BaseSearch):
     loss : {"auto", "squared_error"}, default="auto"
         What the weights minimise on the held-out rows. "auto" follows ``scoring``,
         and puts all the weight on the best candidate where a mix cannot be judged or
-        scores below it. "squared_error" is in the units of y, whatever ``scoring`` is.
+        scores below it: for a squared error, by over 5% of the loss. "squared_error" is
+        in the units of y, whatever ``scoring`` is.
     exact : bool, default=True
         Whether a seeded candidate must score exactly as its own fit does. With False,
         more work is shared, and its scores are those of another seed, the same on
