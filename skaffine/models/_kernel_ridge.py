@@ -10,11 +10,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._linalg.rows import dense
 from .._persistence import atomic
 from .._typing import Array, Data, Params
-from .._validation import check_weights, require
+from .._validation import check_weights
 from ..smoothers._kernel import SINGLE_ROUNDING, InterceptKernelSmoother, kernel_product
 from ..smoothers._kernel_values import differ
 from ..smoothers._registry import register_smoother
-from ._base import Model
+from ._base import Model, check_setting
 
 _ALLOWED = {
     "alpha": "a number >= 0",
@@ -100,8 +100,7 @@ class InterceptKernelRidge(Model):
     ) -> "InterceptKernelRidge":
         """Fit to X and y, with weights as precisions, and return the estimator."""
         setting = self.get_params(deep=False)
-        for name, test in InterceptKernelSmoother.arguments.items():
-            require(name, setting[name], test(setting[name]), _ALLOWED[name])
+        check_setting(setting, InterceptKernelSmoother.arguments, _ALLOWED)
         X, target = validate_data(
             self, X, y, accept_sparse=("csr", "csc"), multi_output=True, y_numeric=True
         )

@@ -7,11 +7,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._persistence import VersionedState, atomic
 from .._typing import Array, Data
-from .._validation import check_weights, require
+from .._validation import check_weights
 from ..sharing._metric_kernel.columns import ColumnScales, standardize
 from ..sharing._metric_kernel.metric import apply_metric
 from ..sharing._metric_kernel.shared_fit import MetricKernelFit, kernel_sums
 from ..sharing._registry import register_shared_fit
+from ._base import check_setting
 
 _ALLOWED = {
     "alpha": "a number > 0",
@@ -147,8 +148,7 @@ class MetricKernelRidge(VersionedState, RegressorMixin, BaseEstimator):
     ) -> "MetricKernelRidge":
         """Learn the metric, fit the kernel, and return the estimator."""
         setting = self.get_params(deep=False)
-        for name, test in MetricKernelFit.arguments.items():
-            require(name, setting[name], test(setting[name]), _ALLOWED[name])
+        check_setting(setting, MetricKernelFit.arguments, _ALLOWED)
         X, target = validate_data(self, X, y, y_numeric=True)
         Y = np.asarray(target, dtype=np.float64)[:, None]
         family = MetricKernelFit([setting])
