@@ -97,7 +97,10 @@ def report(failures: Failed, n_fits: int, consequence: str) -> None:
     by_message: dict[str, list[str]] = {}
     for candidate, failure in failures:
         by_message.setdefault(failure.message, []).append(str(candidate))
-    details = "Set error_score='raise' to see the traceback.\n"
+    details = (
+        "To see the traceback, fit such a candidate by itself, or set "
+        "error_score='raise' if the estimator has that argument.\n"
+    )
     for message, names in by_message.items():
         distinct = list(dict.fromkeys(names))
         details += f"\n{len(names)} fits failed with the following error, for "
