@@ -27,6 +27,8 @@ _INNER_FOLDS = 5
 _PERIODS = (365.2425, 7.0, 1.0)
 # Trees work in single precision, which must not overflow.
 _LARGEST = 1e30
+# The kind of a column that had only gaps. It is not read again, so any value will do.
+_EMPTY = "empty"
 
 
 class TableEncoder(VersionedState, BaseEstimator):
@@ -93,14 +95,23 @@ class TableEncoder(VersionedState, BaseEstimator):
         for column, encoding in zip(columns, self.encodings_):
             blocks.append(_encode(column, encoding))
             if "effects" in encoding:
-                codes = _codes(column, encoding["labels"])
+                codes = _codes(column, encoding)
                 blocks[-1][-1] = _held_out_effects(codes, target, weights, folds)
         return _stack(blocks)
 
     def _columns(self, X: Data, reset: bool) -> list[Column]:
         X = reading.as_table(X)
         validate_data(self, X, reset=reset, skip_check_array=True)
-        return reading.columns_of(X)
+        columns = reading.columns_of(X)
+        # scikit-learn checks the order only of names that are strings.
+        names = [str(column.name) for column in columns]
+        if reset:
+            self._names = names if hasattr(X, "columns") else []
+        elif hasattr(X, "columns") and _is_reordered(names, self._names):
+            raise ValueError(
+                "The columns of X must be in the same order as they were in fit."
+            )
+        return columns
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -113,6 +124,10 @@ def find_kinds(columns: Sequence[Column]) -> dict[int, str]:
     """Return the kind of each column that does not hold numbers, by position."""
     kinds = map(reading.kind_of, columns)
     return {j: kind for j, kind in enumerate(kinds) if kind != NUMBER}
+
+
+def _is_reordered(names: list[str], fitted: list[str]) -> bool:
+    return names != fitted and sorted(names) == sorted(fitted)
 
 
 def _checked(
@@ -130,8 +145,11 @@ def _checked(
 def _learn(column: Column, kind: str, y: Array, weights: Array) -> Params:
     if kind == CATEGORY:
         return _learn_category(column, y, weights)
+    if reading.is_empty(column):
+        return {"kind": _EMPTY}
     if kind == NUMBER:
-        return {"kind": NUMBER, **_learn_gaps(reading.read_numbers(column))}
+        values = reading.read_numbers(column)
+        return {"kind": NUMBER, "unit": _unit(values), **_learn_gaps(values)}
     days = reading.read_dates(column)
     known = days[~np.isnan(days)]
     # A cycle must come round, and must not always be met at the same point.
@@ -141,6 +159,15 @@ def _learn(column: Column, kind: str, y: Array, weights: Array) -> Params:
         if known.size and np.ptp(known) > period and np.ptp(known % period) > 1e-6
     ]
     return {"kind": DATE, "periods": periods, **_learn_gaps(days)}
+
+
+def _unit(values: Array) -> float:
+    """One, unless the column as a whole is so large that it would be cut off."""
+    sizes = np.abs(values[np.abs(values) > 0])
+    if not sizes.size or sizes.max() <= _LARGEST:
+        return 1.0
+    typical = float(np.quantile(sizes, 0.5, method="lower"))
+    return typical if typical > _LARGEST**0.5 else 1.0
 
 
 def _learn_gaps(values: Array) -> Params:
@@ -155,29 +182,40 @@ def _learn_category(column: Column, y: Array, weights: Array) -> Params:
     repeated = [label for label in counts if counts[label] > 1]
     repeated.sort(key=lambda label: (-counts[label], label))
     encoding: Params = {"kind": CATEGORY, "labels": repeated[:_MAX_INDICATORS]}
-    if len(counts) <= _MAX_INDICATORS:
+    numbers = _numbers_in(list(counts))
+    encoding["is_text"] = reading.is_text(column)
+    encoding["is_words"] = encoding["is_text"] and bool(np.isnan(numbers).all())
+    if _indicators_suffice(column, counts):
         return encoding
     # Numbers often arrive as text, because of a few entries such as "?".
-    numbers = _numbers_in(list(counts))
     if np.mean(np.isnan(numbers)) < 0.5:
         encoding["fill"] = float(np.nanmedian(numbers))
     if len(repeated) > _MAX_INDICATORS:
         encoding["labels"] = repeated + sorted(counts.keys() - set(repeated))
-        codes = _codes(column, encoding["labels"])
+        codes = _codes(column, encoding)
         encoding["effects"] = _effects(codes, y, weights, len(counts))
     return encoding
+
+
+def _indicators_suffice(column: Column, counts: Counter[str]) -> bool:
+    """Whether the labels are few, and either declared as such or all repeated."""
+    if len(counts) > _MAX_INDICATORS:
+        return False
+    return column.is_declared_category or min(counts.values()) > 1
 
 
 def _encode(column: Column, encoding: Params) -> list[Array]:
     """The new columns that stand for one column. Any that reads y comes last."""
     if encoding["kind"] == CATEGORY:
         return _encode_category(column, encoding)
+    if encoding["kind"] == _EMPTY:
+        return [np.zeros(len(column.values)), np.ones(len(column.values))]
     if encoding["kind"] == DATE:
         values = reading.read_dates(column)
     else:
         values = reading.read_numbers(column)
     gaps = np.isnan(values)
-    encoded = [np.where(gaps, encoding["fill"], values)]
+    encoded = [np.where(gaps, encoding["fill"], values) / encoding.get("unit", 1.0)]
     for period in encoding.get("periods", ()):
         angles = 2 * np.pi * (encoded[0] % period) / period
         # Rounding keeps a sine that should be zero from varying in its last digits.
@@ -189,11 +227,18 @@ def _encode(column: Column, encoding: Params) -> list[Array]:
 
 def _encode_category(column: Column, encoding: Params) -> list[Array]:
     labels = encoding["labels"]
-    codes = _codes(column, labels)
+    is_numeric = column.values.dtype.kind == "f" and not reading.is_empty(column)
+    if is_numeric and encoding["is_words"] and set(labels) - {reading.GAP}:
+        raise ValueError(
+            f"Column {column.name!r} of X was fitted as text, but holds numbers. "
+            "Give the labels as they were in fit, without encoding them."
+        )
+    codes = _codes(column, encoding)
     # An identifier has no repeated label, and becomes one constant column.
     n_indicators = min(len(labels), _MAX_INDICATORS)
     encoded = [codes == code for code in range(max(n_indicators, 1))]
     if "fill" in encoding:
+        reading.refuse_infinity(column.name, column.values)
         numbers = _numbers_in(reading.read_labels(column))
         encoded.append(np.where(np.isnan(numbers), encoding["fill"], numbers))
     if "effects" in encoding:
@@ -201,20 +246,30 @@ def _encode_category(column: Column, encoding: Params) -> list[Array]:
     return encoded
 
 
-def _codes(column: Column, labels: list[str]) -> Array:
-    """The position of each row's label, or -1 if it is not listed."""
-    positions = {label: code for code, label in enumerate(labels)}
-    return np.array([positions.get(label, -1) for label in reading.read_labels(column)])
+def _codes(column: Column, encoding: Params) -> Array:
+    """The position of each row's label, or -1 if it is not listed.
+
+    One file's "2.50" or "01" is another's 2.5 or 1, if only the first has a stray word.
+    So unless both columns are text, a new label is matched by the number it spells.
+    """
+    labels = reading.read_labels(column)
+    positions = {label: code for code, label in enumerate(encoding["labels"])}
+    unseen = set(labels) - positions.keys()
+    if unseen and not (encoding["is_text"] and reading.is_text(column)):
+        by_number = {
+            reading.spelled_number(label): code
+            for label, code in reversed(positions.items())
+        }
+        by_number.pop(None, None)
+        for label in unseen:
+            positions[label] = by_number.get(reading.spelled_number(label), -1)
+    return np.array([positions.get(label, -1) for label in labels])
 
 
 def _numbers_in(labels: list[str]) -> Array:
     """The finite number that each label spells, or NaN."""
-    numbers = np.full(len(labels), np.nan)
-    for row, label in enumerate(labels):
-        try:
-            numbers[row] = float(label)
-        except ValueError:
-            continue
+    spelled = map(reading.spelled_number, labels)
+    numbers = np.array([np.nan if each is None else float(each) for each in spelled])
     return np.where(np.isfinite(numbers), numbers, np.nan)
 
 

@@ -6,7 +6,7 @@ Frames are recognised by their methods, so that pandas and polars are never impo
 import datetime
 import re
 from collections.abc import Callable
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -68,22 +68,28 @@ def _is_polars(X: Data) -> bool:
 
 
 def _from_pandas(name: Any, series: Any) -> Column:
-    if series.dtype.name.startswith("period"):
+    type_name = series.dtype.name
+    if type_name.startswith("period"):
         series = series.dt.to_timestamp()
     if series.dtype.kind in "biuf":
-        return Column(name, series.to_numpy(dtype=np.float64, na_value=np.nan))
-    if series.dtype.kind == "M":
+        floats = series.to_numpy(dtype=np.float64, na_value=np.nan)
+        if series.dtype.kind == "f" or _are_exact(floats):
+            return Column(name, floats)
+    # Arrow's dates without a time are read as objects, since gaps defeat to_numpy.
+    if series.dtype.kind == "M" and not type_name.startswith(("date32", "date64")):
         in_utc = series.to_numpy(dtype="M8[us]", na_value=np.datetime64("NaT", "us"))
         return Column(name, in_utc)
     values = np.array(series.astype(object))
     values[series.isna().to_numpy()] = None
-    return Column(name, values, series.dtype.name == "category")
+    return Column(name, values, type_name.startswith(("category", "dictionary")))
 
 
 def _from_polars(series: Any) -> Column:
     kind = series.dtype.base_type().__name__
     if series.dtype.is_numeric() or kind == "Boolean":
-        return Column(series.name, series.cast(float).to_numpy())
+        floats = series.cast(float).to_numpy()
+        if not series.dtype.is_integer() or _are_exact(floats):
+            return Column(series.name, floats)
     if kind in ("Date", "Datetime", "Duration"):
         return _from_numpy(series.name, series.to_numpy())
     values = np.fromiter(series.to_list(), dtype=object)
@@ -92,7 +98,9 @@ def _from_polars(series: Any) -> Column:
 
 def _from_numpy(name: Any, values: Array) -> Column:
     if values.dtype.kind in "biuf":
-        return Column(name, values.astype(np.float64))
+        floats = values.astype(np.float64)
+        if values.dtype.kind == "f" or _are_exact(floats):
+            return Column(name, floats)
     if values.dtype.kind == "M":
         return Column(name, values)
     if values.dtype.kind == "m":
@@ -100,6 +108,11 @@ def _from_numpy(name: Any, values: Array) -> Column:
     values = values.astype(object)
     values[[_is_gap(value) for value in values]] = None
     return Column(name, values)
+
+
+def _are_exact(integers: Array) -> bool:
+    """Whether integers kept every digit as floats, which matters if they are labels."""
+    return not (np.abs(integers) >= 2**53).any()
 
 
 def _is_gap(value: Any) -> bool:
@@ -137,6 +150,16 @@ def _is_blank(value: Any) -> bool:
     return value is None or (isinstance(value, str) and not value.strip())
 
 
+def is_empty(column: Column) -> bool:
+    """Say whether a column holds nothing but gaps."""
+    return all(_is_blank(value) or _is_gap(value) for value in column.values)
+
+
+def is_text(column: Column) -> bool:
+    """Say whether a column holds nothing but text and gaps."""
+    return all(isinstance(value, str) or _is_gap(value) for value in column.values)
+
+
 def _is_date(value: Any) -> bool:
     try:
         _to_days(value)
@@ -150,12 +173,17 @@ def read_numbers(column: Column) -> Array:
     values = column.values
     if values.dtype.kind != "f":
         values = _convert(column, _to_number, NUMBER)
-    if np.isinf(values).any():
-        raise ValueError(
-            f"Column {column.name!r} of X holds infinity. Replace it with a number, "
-            "or with NaN to mark a gap."
-        )
+    refuse_infinity(column.name, values)
     return values
+
+
+def refuse_infinity(name: Any, values: Array) -> None:
+    """Raise if a column's floats or objects include infinity."""
+    if (values == np.inf).any() or (values == -np.inf).any():
+        raise ValueError(
+            f"Column {name!r} of X holds infinity. Replace it with a number, or with "
+            "NaN to mark a gap."
+        )
 
 
 def read_dates(column: Column) -> Array:
@@ -168,6 +196,19 @@ def read_dates(column: Column) -> Array:
 def read_labels(column: Column) -> list[str]:
     """Return a column as text, in which 1, 1.0 and True are one label."""
     return [_to_label(value) for value in column.values.tolist()]
+
+
+def spelled_number(label: str) -> Decimal | None:
+    """Return the finite number that a label spells, exactly. "True" spells one."""
+    if label.strip().lower() in ("true", "false"):
+        return Decimal(label.strip().lower() == "true")
+    if "_" in label:
+        return None  # Python would read the identifier 12_3 as 123.
+    try:
+        number = Decimal(label)
+    except InvalidOperation:
+        return None
+    return number if number.is_finite() else None
 
 
 def _convert(column: Column, convert: Callable[[Any], float], kind: str) -> Array:
@@ -198,8 +239,8 @@ def _to_number(value: Any) -> float:
 
 
 def _to_days(value: Any) -> float:
-    if isinstance(value, str) and _ISO_DATE.match(value):
-        value = datetime.datetime.fromisoformat(value.replace("Z", "+00:00"))
+    if isinstance(value, str) and _ISO_DATE.match(value.strip()):
+        value = datetime.datetime.fromisoformat(value.strip().replace("Z", "+00:00"))
     if not isinstance(value, _DATES):
         raise ValueError("This is not a date, nor text that starts as YYYY-MM-DD.")
     if isinstance(value, datetime.datetime) and value.tzinfo is not None:

@@ -38,6 +38,7 @@ COLUMNS = {
     "pandas zones": (STAMPS.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"), FILLED),
     "pandas periods": (STAMPS.dt.to_period("D"), FILLED),
     "pandas dates as text": (pd.Series(["1970-01-02", " ", "1970-01-04"] * 2), FILLED),
+    "padded dates": (pd.Series([" 1970-01-02", None, "1970-01-04 "] * 2), FILLED),
     "pandas durations": (pd.Series(HOURS), HALVES),
     "polars integers": (pl.Series(NUMBERS), FILLED),
     "polars booleans": (pl.Series(FLAGS), SWITCHED),
@@ -68,6 +69,19 @@ def test_each_kind_of_column(name):
     assert_allclose(encoder.transform(table(values)), expected)
 
 
+@pytest.mark.parametrize("kind", ["date32", "date64", "dictionary", "int8"])
+def test_arrow_columns(kind):
+    pa = pytest.importorskip("pyarrow")
+    values, arrow_type, expected = {
+        "date32": (DAYS, pa.date32(), FILLED),
+        "date64": (DAYS, pa.date64(), FILLED),
+        "dictionary": ([2, None, 1] * 2, pa.dictionary("int8", "int64"), INDICATORS),
+        "int8": (NUMBERS, pa.int8(), FILLED),
+    }[kind]
+    X = table(pd.Series(values, dtype=pd.ArrowDtype(arrow_type)))
+    assert_allclose(TableEncoder().fit_transform(X, range(6)), expected)
+
+
 def test_plain_numbers_come_out_as_they_went_in():
     X = np.random.default_rng(0).normal(size=(5, 3))
     assert_array_equal(TableEncoder().fit_transform(X, range(5)), X)
@@ -87,8 +101,67 @@ def test_a_category_is_the_same_as_an_integer_or_a_float():
     assert_array_equal(found, [[0, 1], [0, 0], [1, 0]])
 
 
-def test_an_identifier_says_nothing():
-    X = [[f"row {i}"] for i in range(40)]
+HASHES = [2**60 + 1, 2**60 + 2]
+
+
+@pytest.mark.parametrize(
+    ("fitted", "given"),
+    [
+        (["1.0", "2.50"], pd.Series([1.0, 2.5])),
+        (["01", "02"], pl.Series([1, 2])),
+        (["False", "true"], pd.Series([False, True])),
+        ([False, True], pd.Series(["False", "True"])),
+        ([1.0, 2.0], pd.Series(["1.0", "2.0"])),
+        ([Decimal("1.0"), Decimal("2.50")], pd.Series([1, 2.5])),
+        (HASHES, pd.Series(HASHES)),
+        (HASHES, pl.Series(HASHES)),
+    ],
+)
+def test_a_label_is_found_when_its_type_changes(fitted, given):
+    X = table(pd.Series(fitted * 2, dtype="category"))
+    assert_array_equal(
+        TableEncoder().fit(X, range(4)).transform(table(given)), np.eye(2)
+    )
+
+
+def test_texts_that_spell_one_number_stay_apart():
+    encoder = TableEncoder().fit([["3.1"], ["3.10"]] * 2, range(4))
+    found = encoder.transform([["3.1"], ["3.10"], ["3.100"]])
+    assert_array_equal(found, [[1, 0], [0, 1], [0, 0]])
+
+
+@pytest.mark.parametrize("gap", [np.nan, None, pd.NaT])
+@pytest.mark.parametrize("given", [NUMBERS, WORDS, DAYS])
+def test_a_column_of_gaps_is_ignored_whatever_it_later_holds(gap, given):
+    encoder = TableEncoder()
+    expected = encoder.fit_transform(table(pd.Series([gap] * 6)), range(6))
+    assert_array_equal(encoder.transform(table(pd.Series(given))), expected)
+
+
+def test_huge_numbers_stay_apart_and_one_of_them_does_not_crush_the_rest():
+    X = [[1e40, 1], [2e40, 2], [3e40, 1e300]]
+    found = TableEncoder().fit_transform(X, range(3)).astype(np.float32)
+    assert_allclose(found[:, 0] / found[0, 0], [1, 2, 3])
+    assert_array_equal(found[:2, 1], [1, 2])
+
+
+@pytest.mark.parametrize("names", [[5, 7], [("a", "min"), ("a", "max")]])
+def test_reordered_columns_are_refused_whatever_their_names(names):
+    X = pd.DataFrame([[1, 20], [3, 40]], columns=pd.Index(names))
+    encoder = TableEncoder().fit(X, [0, 1])
+    assert_array_equal(encoder.transform(X.to_numpy()), X)
+    with pytest.raises(ValueError, match="same order"):
+        encoder.transform(X.iloc[:, ::-1])
+
+
+def test_a_few_numbers_that_arrive_as_text_are_read():
+    found = TableEncoder().fit_transform([["1.5"], [2.5], ["7"], ["?"]], range(4))
+    assert_array_equal(found[:, -1], [1.5, 2.5, 7, 2.5])
+
+
+@pytest.mark.parametrize("prefix", ["row ", "12_"])
+def test_an_identifier_says_nothing(prefix):
+    X = [[f"{prefix}{i}"] for i in range(40)]
     assert_array_equal(TableEncoder().fit_transform(X, range(40)), np.zeros((40, 1)))
 
 
@@ -126,6 +199,7 @@ def test_no_training_row_is_encoded_with_its_own_target():
     ("values", "message"),
     [
         (pd.Series([1.0, np.inf]), "infinity"),
+        (pd.Series([1.0, 2.0, 3.0, "?", -np.inf]), "infinity"),
         (pd.Series([[1], [2]]), "a list"),
         (pd.Series([1j, 2j]), "a complex"),
         (pl.Series([[1], [2]]), "a list"),
@@ -134,12 +208,18 @@ def test_no_training_row_is_encoded_with_its_own_target():
 )
 def test_an_unusable_column_is_named(values, message):
     with pytest.raises((TypeError, ValueError), match=f"'price' of X holds {message}"):
-        TableEncoder().fit(table(values), [0, 1])
+        TableEncoder().fit_transform(table(values), range(len(values)))
 
 
 @pytest.mark.parametrize(
     ("fitted", "given"),
-    [([1, 2], ["dear"]), ([1, 2], STAMPS), (STAMPS, [1.5]), (STAMPS, ["soon"])],
+    [
+        ([1, 2], ["dear"]),
+        ([1, 2], STAMPS),
+        (STAMPS, [1.5]),
+        (STAMPS, ["soon"]),
+        (WORDS, [0, 1]),
+    ],
 )
 def test_a_column_that_changes_its_kind_is_named(fitted, given):
     encoder = TableEncoder().fit(table(pd.Series(fitted)), range(len(fitted)))
