@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ..._persistence import VersionedState, atomic
 from ..._typing import Array, Data, Params
 from ..._validation import check_lengths, check_target, check_weights
+from ..._warn import warn
 from . import reading
 from .reading import CATEGORY, DATE, NUMBER, Column
 
@@ -124,6 +125,22 @@ def find_kinds(columns: Sequence[Column]) -> dict[int, str]:
     """Return the kind of each column that does not hold numbers, by position."""
     kinds = map(reading.kind_of, columns)
     return {j: kind for j, kind in enumerate(kinds) if kind != NUMBER}
+
+
+def warn_of_unread_text(columns: Sequence[Column], kinds: dict[int, str]) -> None:
+    """Warn of each column whose amounts or dates would be lost as rare labels."""
+    for column in [columns[j] for j, kind in kinds.items() if kind == CATEGORY]:
+        counts = Counter(reading.read_labels(column))
+        if column.is_declared_category or _indicators_suffice(column, counts):
+            continue
+        unread = list(filter(reading.looks_formatted, counts))
+        n_plain = np.isfinite(_numbers_in(list(counts))).sum()
+        if unread and len(unread) + n_plain > len(counts) / 2:
+            warn(
+                f"Column {column.name!r} of X holds text such as {unread[0]!r}, which "
+                "is read as a label, not as a number or a date. Convert the column, "
+                "or give it a categorical type if it does hold labels."
+            )
 
 
 def _is_reordered(names: list[str], fitted: list[str]) -> bool:

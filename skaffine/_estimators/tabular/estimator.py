@@ -25,7 +25,7 @@ from ..base import BaseAggregate
 from ..search import QAggregatedSearchCV
 from ..summary import Report, label
 from .candidates import Group, as_grid, extra_groups, named_results
-from .encoding import TableEncoder, find_kinds
+from .encoding import TableEncoder, find_kinds, warn_of_unread_text
 from .reading import as_table, columns_of
 from .recipe import choose_groups, default_folds
 
@@ -175,9 +175,8 @@ class TabularRegressor(BaseAggregate):
         y = _one_target(y, X.shape[0])
 
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        encoder = TableEncoder(find_kinds(columns_of(X)), seed)
-        # This also finds any unusable value, before the fits would all fail on it.
-        n_columns = TableEncoder(encoder.kinds).fit_transform(X, y).shape[1]
+        kinds, n_columns = _survey(X, y)
+        encoder = TableEncoder(kinds, seed)
         candidates = choose_groups(len(y), n_columns, seed) + extras
 
         search = QAggregatedSearchCV(
@@ -251,6 +250,15 @@ class TabularRegressor(BaseAggregate):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _survey(X: Data, y: Array) -> tuple[dict[int, str], int]:
+    """The kinds of the columns, and how many columns they are encoded as."""
+    columns = columns_of(X)
+    kinds = find_kinds(columns)
+    warn_of_unread_text(columns, kinds)
+    # This also finds any unusable value, before the fits would all fail on it.
+    return kinds, TableEncoder(kinds).fit_transform(X, y).shape[1]
 
 
 def _one_target(y: ArrayLike, n_rows: int) -> Array:

@@ -22,6 +22,11 @@ GAP = ""
 _NUMBERS = (Real, Decimal, np.bool_, datetime.timedelta, datetime.time)
 _DATES = (datetime.date, np.datetime64)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+# An amount such as "$1,200" or "3,5 %", or the start of a date such as "31/12/2020".
+_FORMATTED = re.compile(
+    r"[-+]?[$€£¥₹]? ?-?\d[\d,.]* ?[%$€£]?$"
+    r"|(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2})(?!\d)"
+)
 _EPOCH = np.datetime64("1970-01-01")
 _DAY = np.timedelta64(1, "D")
 
@@ -209,6 +214,11 @@ def spelled_number(label: str) -> Decimal | None:
     except InvalidOperation:
         return None
     return number if number.is_finite() else None
+
+
+def looks_formatted(label: str) -> bool:
+    """Say whether a label looks like an amount or a date, and is no plain number."""
+    return bool(_FORMATTED.match(label.strip())) and spelled_number(label) is None
 
 
 def _convert(column: Column, convert: Callable[[Any], float], kind: str) -> Array:

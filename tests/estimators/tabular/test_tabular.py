@@ -209,6 +209,24 @@ def test_a_stray_word_among_numbers_is_read_alike_in_every_fold():
 
 
 @pytest.mark.parametrize(
+    "texts",
+    [
+        ["850", "900", "950", "1,330"],
+        ["$5", "$6.50", "$7", "$8"],
+        ["5%", "6%", "7%", "8%"],
+        ["1/30/2020", "1/31/2020", "2/1/2020", "2/2/2020"],
+        ["2020-01-30", "2020-01-31", "2020-02-01", "unknown"],
+    ],
+)
+def test_amounts_and_dates_that_are_not_read_are_named(texts):
+    X, model = pd.DataFrame({"paid": texts}), TabularRegressor(cv=2)
+    with pytest.warns(UserWarning, match="'paid' of X holds text such as") as caught:
+        model.fit(X, range(4))
+    assert len(caught) == 1
+    model.fit(X.astype("category"), range(4))
+
+
+@pytest.mark.parametrize(
     ("arguments", "data", "message"),
     [
         ({"extra_estimators": LinearRegression()}, {}, "extra_estimators must"),
