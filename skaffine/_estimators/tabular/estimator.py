@@ -7,27 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import GroupKFold, KFold
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
+from ..._engine.data import take_values
 from ..._persistence import atomic
 from ..._typing import Array, Data, Estimator, Params
-from ..._validation import (
-    check_lengths,
-    check_target,
-    check_weights,
-    is_integer,
-    require,
-)
+from ..._validation import check_lengths, check_target, check_weights, require
 from ..base import BaseAggregate
 from ..search import QAggregatedSearchCV
 from ..summary import Report, label
 from .candidates import Group, as_grid, extra_groups, named_results
 from .encoding import TableEncoder, find_kinds, warn_of_unread_text
+from .folds import choose_splits
 from .reading import as_table, columns_of
-from .recipe import choose_groups, default_folds
+from .recipe import choose_groups
 
 # Many candidates differ in kind here, which repays more mixing than the search's 1/2.
 _PENALTY = 0.25
@@ -39,7 +34,6 @@ _FROM_THE_SEARCH = (
     "best_score_",
     "best_estimator_",
     "n_splits_",
-    "oof_predictions_",
 )
 
 
@@ -91,8 +85,8 @@ class TabularRegressor(BaseAggregate):
         That candidate, fitted to all the rows.
     oof_predictions_ : ndarray of shape (n_samples,)
         With ``store_oof``, the mix's held-out prediction for each training row, or
-        NaN if ``cv`` never held it out. The weights were chosen on these rows, so
-        their error is a little optimistic.
+        NaN if ``cv`` never held it out or its ``sample_weight`` is zero. The weights
+        were chosen on these rows, so their error is a little optimistic.
     n_splits_ : int
         The number of splits.
     n_features_in_ : int
@@ -158,7 +152,8 @@ class TabularRegressor(BaseAggregate):
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,), default=None
-            How much each row counts. Only the ratios matter.
+            How much each row counts. Only the ratios matter, and a row of weight zero
+            is left out.
         groups : array-like of shape (n_samples,), default=None
             A label for each row. Rows with one label are held out together.
 
@@ -175,6 +170,13 @@ class TabularRegressor(BaseAggregate):
         y = _one_target(y, X.shape[0])
 
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        weights = check_weights(sample_weight, len(y))
+        counted = _counted_rows(weights, len(y))
+        splits = choose_splits(self.cv, X, y, groups, counted, seed)
+        if weights is not None and not counted.all():
+            rows = np.flatnonzero(counted)
+            X, y, weights = take_values(X, rows), y[rows], weights[rows]
+
         kinds, n_columns = _survey(X, y)
         encoder = TableEncoder(kinds, seed)
         candidates = choose_groups(len(y), n_columns, seed) + extras
@@ -182,18 +184,20 @@ class TabularRegressor(BaseAggregate):
         search = QAggregatedSearchCV(
             Pipeline([("encode", encoder), ("model", candidates[0].estimator)]),
             [as_grid(group) for group in candidates],
-            scoring=self.scoring or "neg_mean_squared_error",
-            cv=self._folds(len(y), groups, seed),
+            scoring="neg_mean_squared_error" if self.scoring is None else self.scoring,
+            cv=splits,
             n_jobs=self.n_jobs,
             verbose=self.verbose,
             penalty=_PENALTY,
             store_oof=self.store_oof,
         )
-        params = _weight_parameters(sample_weight, len(y))
         # The steps are not the user's, so they have made no requests for metadata.
         with config_context(enable_metadata_routing=False):
-            search.fit(X, y, groups=groups, **params)
+            search.fit(X, y, **_weight_parameters(weights))
         self._take_over(search, candidates)
+        if self.store_oof:
+            self.oof_predictions_ = np.full(len(counted), np.nan)
+            self.oof_predictions_[counted] = search.oof_predictions_
         return self
 
     def predict(self, X: Data) -> Array:
@@ -214,24 +218,10 @@ class TabularRegressor(BaseAggregate):
             return scorer(self, X, y)
         return scorer(self, X, y, sample_weight=sample_weight)
 
-    def _folds(self, n_rows: int, groups: ArrayLike | None, seed: int) -> Any:
-        """The user's splits, or else shuffled folds that keep each group whole."""
-        if self.cv is not None and not is_integer(self.cv):
-            return self.cv
-        kind, n_folds = KFold, default_folds(n_rows)
-        if groups is not None:
-            n_groups = len(np.unique(np.asarray(groups)))
-            require("The number of groups", n_groups, n_groups > 1, "at least 2")
-            kind, n_folds = GroupKFold, min(n_folds, n_groups)
-        if self.cv is not None:
-            n_folds = self.cv
-        return kind(n_folds, shuffle=True, random_state=seed)
-
     def _take_over(self, search: QAggregatedSearchCV, candidates: list[Group]) -> None:
         """Keep the search's results, under names that a person can read."""
         for name in _FROM_THE_SEARCH:
-            if hasattr(search, name):
-                setattr(self, name, getattr(search, name))
+            setattr(self, name, getattr(search, name))
         self.cv_results_ = named_results(search.cv_results_, candidates)
         best = f"{self.best_index_} ({label(self.cv_results_, self.best_index_)})"
         scoring = search.scoring if isinstance(search.scoring, str) else None
@@ -264,6 +254,11 @@ def _survey(X: Data, y: Array) -> tuple[dict[int, str], int]:
 def _one_target(y: ArrayLike, n_rows: int) -> Array:
     """y as a float64 vector, long enough to hold a row out."""
     target = check_target(y)
+    if np.asarray(y).dtype.kind in "mM":
+        raise ValueError(
+            "y holds dates or durations. Convert them to numbers, in the unit that "
+            "the predictions should have."
+        )
     if target.ndim == 2 and target.shape[1] > 1:
         raise ValueError(
             f"y has {target.shape[1]} columns, but TabularRegressor fits one target. "
@@ -275,9 +270,20 @@ def _one_target(y: ArrayLike, n_rows: int) -> Array:
     return column_or_1d(target, warn=True)
 
 
-def _weight_parameters(sample_weight: ArrayLike | None, n_rows: int) -> Params:
+def _counted_rows(weights: Array | None, n_rows: int) -> Array:
+    """A mask of the rows that have weight. The others are left out of everything."""
+    if weights is None:
+        return np.ones(n_rows, dtype=bool)
+    if np.count_nonzero(weights) < 2:
+        raise ValueError(
+            "sample_weight is above zero for 1 sample, but cross-validation needs at "
+            "least 2."
+        )
+    return weights > 0
+
+
+def _weight_parameters(weights: Array | None) -> Params:
     """The weights for the encoder, and for the regressor and the scores."""
-    weights = check_weights(sample_weight, n_rows)
     if weights is None:
         return {}
     # Boosted trees refuse to split where the weights sum to little.

@@ -172,6 +172,26 @@ def test_rows_of_weight_zero_have_no_say():
     assert_allclose(found, expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("by", ["rows", "groups", "the user"])
+def test_a_row_of_weight_zero_is_as_if_absent(by):
+    """Even if such rows would fill a fold, and whatever their columns hold."""
+    X, y = houses(30)
+    groups = np.arange(30) // 10
+    kept = groups != 1
+    X.loc[~kept, "area"] = 1e6
+    given = groups if by == "groups" else None
+    found = TabularRegressor(cv=KFold(3) if by == "the user" else None, store_oof=True)
+    found.fit(X, y, sample_weight=kept, groups=given)
+    expected = TabularRegressor(
+        cv=KFold(2) if by == "the user" else None, store_oof=True
+    )
+    expected.fit(X[kept], y[kept], groups=None if given is None else given[kept])
+    assert_allclose(found.best_score_, expected.best_score_)
+    assert_allclose(found.predict(X), expected.predict(X), atol=1e-6)
+    assert_allclose(found.oof_predictions_[kept], expected.oof_predictions_, atol=1e-6)
+    assert np.isnan(found.oof_predictions_[~kept]).all()
+
+
 def test_the_weights_and_the_score_follow_the_scoring(capsys):
     X, y = houses(45)
     model = TabularRegressor(scoring="neg_mean_absolute_error", cv=2).fit(X, y)
@@ -235,6 +255,12 @@ def test_amounts_and_dates_that_are_not_read_are_named(texts):
         ({}, {"y": np.ones((4, 2))}, "MultiOutputRegressor"),
         ({}, {"y": [0, 1, np.nan, 2]}, "y must hold finite"),
         ({}, {"groups": [1, 1, 1, 1]}, "number of groups"),
+        ({}, {"y": pd.Series(pd.to_timedelta([1, 2, None, 4], "D"))}, "durations"),
+        ({}, {"groups": ["a", "b", None, "a"]}, "groups has gaps"),
+        ({}, {"groups": "town"}, "shape of groups"),
+        ({}, {"groups": np.eye(4)}, "shape of groups"),
+        ({}, {"sample_weight": [0, 1, 0, 0]}, "above zero for 1 sample"),
+        ({"cv": KFold(2)}, {"sample_weight": [1, 1, 0, 0]}, "cv has no split"),
         ({}, {"sample_weight": [1, 1, -1, 1]}, "sample_weight"),
         ({}, {"X": [[0, 1], [1, np.inf], [2, 1], [3, 1]]}, "Column 1 of X"),
         ({}, {"X": [[0]], "y": [0]}, "1 sample"),
