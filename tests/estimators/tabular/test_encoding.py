@@ -104,6 +104,8 @@ def test_a_category_is_the_same_as_an_integer_or_a_float():
 HASHES = [2**60 + 1, 2**60 + 2]
 
 
+# scikit-learn 1.6 does not see the names of a recent polars frame.
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
 @pytest.mark.parametrize(
     ("fitted", "given"),
     [
@@ -152,6 +154,12 @@ def test_reordered_columns_are_refused_whatever_their_names(names):
     assert_array_equal(encoder.transform(X.to_numpy()), X)
     with pytest.raises(ValueError, match="same order"):
         encoder.transform(X.iloc[:, ::-1])
+
+
+def test_reordered_polars_columns_are_refused():
+    X = pl.DataFrame({"a": [1, 3], "b": [20, 40]})
+    with pytest.raises(ValueError, match="same order"):
+        TableEncoder().fit(X, [0, 1]).transform(X.select("b", "a"))
 
 
 def test_a_few_numbers_that_arrive_as_text_are_read():
