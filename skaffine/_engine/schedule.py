@@ -26,6 +26,10 @@ Work = Callable[[Family, Features | Failure, Any, int], Iterable[T]]
 
 # Costly families are cut into this many tasks for each worker, so that none idles long.
 _TASKS_EACH = 8
+# Cheap families end before workers could start, on so few rows, if the size of X
+# times the number of fits is at most so many numbers.
+_BRIEF_ROWS = 5000
+_BRIEF_NUMBERS = 2**22
 
 
 class Source(Protocol):
@@ -58,6 +62,8 @@ class Schedule:
         """Yield the results of the work. A split of None stands for all the rows."""
         here = [family for family in families if self._stays_here(family)]
         away = [family for family in families if not self._stays_here(family)]
+        if self._is_brief(away, len(splits)):
+            here, away = here + away, []
         for batch in grouped(here, _first_step):
             for split in splits:
                 yield from _run_batch(work, self._source, batch, split, 1)
@@ -85,8 +91,17 @@ class Schedule:
             return False
         if not template.step_types:
             return True
-        only_scales = all(kind in BLOCKWISE_SCALERS for kind in template.step_types)
-        return only_scales and template.has_stock_steps and is_large(self._source.X)
+        return _only_scales(template) and is_large(self._source.X)
+
+    def _is_brief(self, families: list[Family], n_splits: int) -> bool:
+        """Whether these families are too little work to be worth sending away."""
+        if not all(f.is_cheap and _only_scales(f.template) for f in families):
+            return False
+        shape = getattr(self._source.X, "shape", None)
+        if not shape or shape[0] > _BRIEF_ROWS:
+            return False
+        n_fits = n_splits * sum(len(family.members) for family in families)
+        return bool(math.prod(shape) * n_fits <= _BRIEF_NUMBERS)
 
     def _batches(self, families: list[Family], n_splits: int) -> list[list[Family]]:
         """Families that start alike stay together, unless workers would idle."""
@@ -105,6 +120,12 @@ class Schedule:
         """One core for each task. The last, which leave workers idle, share those."""
         n_last = n_tasks % self.n_workers
         return [1] * (n_tasks - n_last) + [self.n_workers // max(n_last, 1)] * n_last
+
+
+def _only_scales(template: Template) -> bool:
+    """Whether its steps, if it has any, are all scikit-learn's plain scalers."""
+    are_scalers = all(kind in BLOCKWISE_SCALERS for kind in template.step_types)
+    return are_scalers and template.has_stock_steps
 
 
 def _first_step(family: Family) -> Key:

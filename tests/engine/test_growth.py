@@ -9,9 +9,13 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import Lasso, Ridge
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    PolynomialFeatures,
+    StandardScaler,
+)
 from sklearn.tree import DecisionTreeRegressor
 
 from skaffine import (
@@ -132,6 +136,34 @@ def test_too_large_a_kernel_is_refused_before_any_fit(kind):
 def test_one_family_is_offered_the_cores_that_would_idle(n_jobs, expected):
     with joblib.parallel_config("threading"):
         assert schedule.Schedule(None, n_jobs)._jobs_for_each(5) == expected
+
+
+@pytest.mark.parametrize(
+    ("steps", "n_alphas", "n_copies", "is_sent"),
+    [
+        ([], 8, 1, False),
+        ([StandardScaler()], 8, 1, False),
+        ([PolynomialFeatures()], 8, 1, True),
+        ([], 200, 1, True),
+        ([], 8, 4, True),
+    ],
+)
+def test_a_brief_search_starts_no_workers(
+    monkeypatch, steps, n_alphas, n_copies, is_sent
+):
+    sent, run = [], schedule.run
+
+    def counted(work, tasks, *rest):
+        sent.extend(tasks)
+        return run(work, tasks, *rest)
+
+    monkeypatch.setattr(schedule, "run", counted)
+    pipeline = make_pipeline(*steps, Lasso())
+    grid = {"lasso__alpha": np.geomspace(1e-3, 1, n_alphas)}
+    with joblib.parallel_config("threading"):
+        search = QAggregatedSearchCV(pipeline, grid, n_jobs=2)
+        search.fit(np.tile(X, (n_copies, 1)), np.tile(y, n_copies))
+    assert (len(sent) >= search.n_splits_) == is_sent
 
 
 def test_a_long_container_has_a_short_key():

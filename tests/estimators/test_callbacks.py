@@ -37,6 +37,11 @@ MIXED = (
 )
 
 
+@pytest.fixture(autouse=True)
+def workers_for_small_searches(monkeypatch):
+    monkeypatch.setattr("skaffine._engine.schedule._BRIEF_ROWS", 0)
+
+
 class Diary(callback.FitCallback):
     """Writes each call to a file, so that workers are heard too."""
 
