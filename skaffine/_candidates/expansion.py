@@ -85,7 +85,7 @@ def _is_number(value: Any) -> bool:
 
 def _distinguishing(templates: Sequence[Template]) -> list[Params]:
     """For each template, the arguments that vary among those with its final type."""
-    arguments = [_all_arguments(template.estimator) for template in templates]
+    arguments = [_all_arguments(template) for template in templates]
     values: dict[Key, set[Key]] = {}
     for template, own in zip(templates, arguments):
         for name, value in own.items():
@@ -97,10 +97,12 @@ def _distinguishing(templates: Sequence[Template]) -> list[Params]:
     ]
 
 
-def _all_arguments(estimator: Estimator) -> Params:
+def _all_arguments(template: Template) -> Params:
     """The arguments of every link, by the names that a grid would use."""
+    if not template.final_path and template.small_setting is not None:
+        return template.small_setting  # get_params is slow, and has been asked once.
     arguments = {}
-    for link in links(estimator):
+    for link in links(template.estimator):
         part = link.estimator
         if hasattr(part, "get_params") and not isinstance(part, FrozenEstimator):
             for name, value in part.get_params(deep=False).items():

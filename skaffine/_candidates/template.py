@@ -64,7 +64,8 @@ class Template:
         self.shared_fit = shared_fit_for(self.final_type)
         self.own_arguments: Params = {}
         self.why_ordinary: str | None = None
-        self._small_setting: Params | None = None
+        # The final estimator's arguments, if they are cheap to keep.
+        self.small_setting: Params | None = None
         if self.shared_fit is None:
             self.why_ordinary = f"{self.final_type.__name__} has no shared fit"
             return
@@ -76,7 +77,7 @@ class Template:
                 self.own_arguments[name] = value
         common = self._without_own(setting)
         if all(map(is_scalar, common.values())):
-            self._small_setting = common
+            self.small_setting = setting
         self.why_ordinary = unhonoured(self.shared_fit, self.final_type, common)
         if has_callbacks(final):
             self.why_ordinary = "it has callbacks"
@@ -110,9 +111,10 @@ class Template:
 
     def common_setting(self) -> Params:
         """Return the final estimator's arguments that its whole family has too."""
-        if self._small_setting is not None:
-            return self._small_setting
-        return self._without_own(self.links()[-1].estimator.get_params(deep=False))
+        setting = self.small_setting
+        if setting is None:
+            setting = self.links()[-1].estimator.get_params(deep=False)
+        return self._without_own(setting)
 
     def _without_own(self, setting: Params) -> Params:
         return {k: v for k, v in setting.items() if k not in self.own_arguments}

@@ -61,6 +61,8 @@ class FittedFamily:
         """Return one member as an ordinary fitted estimator, with its steps."""
         assert self.features is not None and self.fit is not None
         candidate = self.members[position]
+        if isinstance(self.fit, OrdinaryFit) and not candidate.template.final_path:
+            return self.fit.estimator  # It has no steps to be joined to.
         whole = candidate.build()
         unfitted = candidate.template.open(whole)[-1].estimator
         final = attempt(self.fit.fitted_estimator, position, unfitted, reraise=False)
@@ -185,7 +187,8 @@ def _fit_together(family: Family, features: Features, terms: Terms) -> FittedFam
     start, fit = perf_counter(), new_shared_fit(family)
     fit.fit_task(task_for(family, features, terms))
     fit.release()
-    members = [m for j, m in enumerate(family.members) if j not in fit.postponed]
+    postponed = set(fit.postponed)
+    members = [m for j, m in enumerate(family.members) if j not in postponed]
     fitted = FittedFamily(members, shared_route(fit), features, fit)
     fitted.seconds, fitted.n_real_fits = perf_counter() - start, fit.n_real_fits
     for X, Y in zip(features.new_X, features.new_Y):
