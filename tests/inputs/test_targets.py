@@ -139,6 +139,12 @@ def test_weights_with_a_candidate_that_takes_none(kind):
     assert "sample_weight" in str(caught.value)
 
 
+def test_a_missing_duration_is_named(kind):
+    durations = np.array([*range(9), "NaT"], dtype="timedelta64[D]")
+    with pytest.raises(ValueError, match="missing date or duration"):
+        kind.make(Ridge(), ALPHAS).fit(np.arange(10.0)[:, None], durations)
+
+
 def test_a_row_of_weight_zero_is_absent(kind):
     X, y = draw()
     w = np.arange(len(y)) % 5 > 0
