@@ -73,7 +73,8 @@ class Evaluation:
         scored = self._scored_rows(split, family.template.is_pairwise)
         is_degenerate = self.is_degenerate(scored)
         if is_degenerate and not family.why_ordinary:
-            family = Family(family.members, "the target of a split is constant")
+            reason = "a split has a constant target, or unusual weights for its scorer"
+            family = Family(family.members, reason)
         step_time = 0.0
         if not isinstance(features, Failure):
             step_time = features.seconds / len(family.members)
