@@ -115,6 +115,23 @@ def test_links_and_custom_objectives(make, options):
 
 
 @pytest.mark.filterwarnings("ignore:.*reg.linear is now deprecated")
+@pytest.mark.parametrize("generator", [np.random.RandomState, np.random.default_rng])
+def test_xgboost_seeded_by_a_generator(generator):
+    """Each ``get_params`` draws a new seed from it."""
+    X, y = table()
+    theirs, ours = (
+        kind(
+            xgboost(random_state=generator(3), subsample=0.5),
+            {"n_estimators": [2, 4, 9]},
+            cv=2,
+        ).fit(X, y)
+        for kind in (GridSearchCV, QAggregatedSearchCV)
+    )
+    assert set(ours.cv_results_["route"]) == {"shared fit (XGBoostRounds)"}
+    assert_allclose(*(s.cv_results_["mean_test_score"] for s in (ours, theirs)))
+    assert_allclose(*(s.best_estimator_.predict(X) for s in (ours, theirs)))
+
+
 def test_xgboost_with_the_former_name_of_squared_error():
     check_family(xgboost(objective="reg:linear"), {"n_estimators": [2, 5]}, *table())
 

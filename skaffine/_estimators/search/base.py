@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 
 from ..._candidates.candidate import Candidate, describe
 from ..._candidates.expansion import from_points
@@ -79,7 +80,8 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
     def _fit(
         self, X: Data, y: Any, params: Params, scorers: Params, tasks: Tasks
     ) -> None:
-        candidates = from_points(snapshot(self.estimator), self._list_points())
+        # One clone first, as in GridSearchCV. XGBoost then draws its seed just once.
+        candidates = from_points(clone(self.estimator), self._list_points())
         run = prepare(self, candidates, scorers, X, y, params, tasks)
         self._cross_validate(run, candidates)
         self._select()

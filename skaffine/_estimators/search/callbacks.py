@@ -147,7 +147,7 @@ class _ReportedTasks(Tasks):
         self.hooks.on_all_rows(_END, self.root, self.X, self.y)
 
     def choose_watched(self, candidates: Sequence[Candidate], params: Params) -> None:
-        estimator = self.hooks.search.estimator
+        estimator = candidates[0].template.estimator
         all_hold = _holds_callbacks(estimator)
         all_are_watched = all_hold or self._propagates_to(estimator)
         holding = set()
