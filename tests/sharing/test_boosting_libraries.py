@@ -114,7 +114,6 @@ def test_links_and_custom_objectives(make, options):
     check_family(make(**options), {"n_estimators": [2, 5]}, *table())
 
 
-@pytest.mark.filterwarnings("ignore:.*reg.linear is now deprecated")
 @pytest.mark.parametrize("generator", [np.random.RandomState, np.random.default_rng])
 def test_xgboost_seeded_by_a_generator(generator):
     """Each ``get_params`` draws a new seed from it."""
@@ -132,6 +131,7 @@ def test_xgboost_seeded_by_a_generator(generator):
     assert_allclose(*(s.best_estimator_.predict(X) for s in (ours, theirs)))
 
 
+@pytest.mark.filterwarnings("ignore:.*reg.linear is now deprecated")
 def test_xgboost_with_the_former_name_of_squared_error():
     check_family(xgboost(objective="reg:linear"), {"n_estimators": [2, 5]}, *table())
 
