@@ -8,25 +8,16 @@ from .lapack import product
 
 # Up to this size a matrix stays in the cache from one product to the next.
 _CACHED_UP_TO = 2500
-# OpenBLAS makes a product of so few multiplications without first copying its
-# operands. With a few vectors, that halves the time.
-_SMALL_PRODUCT = 10**6
-_FEW_VECTORS = 16
+# For so few vectors, a matrix product spends most of its time copying the matrix.
+_FEW_VECTORS = 8
 
 
 def times_symmetric(vectors: Array, matrix: Array) -> Array:
     """Return ``vectors @ matrix``, for a symmetric matrix in C order."""
     count, n = vectors.shape
-    if count == 1:
-        return blas.dsymv(1.0, matrix.T, vectors[0])[None]
-    if count > _FEW_VECTORS or n > _CACHED_UP_TO:
-        return product(vectors, matrix)
-    out = np.empty((count, n))
-    columns, step = np.asfortranarray(vectors), _SMALL_PRODUCT // (count * n)
-    for start in range(0, n, step):
-        rows = slice(start, start + step)
-        out[:, rows] = blas.dgemm(1.0, columns, matrix[rows].T)
-    return out
+    if count == 1 or (count <= _FEW_VECTORS and n <= _CACHED_UP_TO):
+        return np.array([blas.dsymv(1.0, matrix.T, vector) for vector in vectors])
+    return product(vectors, matrix)
 
 
 class MaskedMatrices:
@@ -61,6 +52,4 @@ class MaskedMatrices:
     def cost(self) -> float:
         """Estimate one :meth:`apply`, in operations of a Cholesky factorisation."""
         count, n = self.scales.shape
-        if n <= _CACHED_UP_TO:
-            return (1 + 2.2 * count) * n**2
         return (4 + 4 * count) * n**2

@@ -31,8 +31,7 @@ def exact(matrix, scales, right, shift, centred=False):
 
 
 @pytest.mark.parametrize("count", [1, 3, 20])
-def test_products_in_blocks(monkeypatch, count):
-    monkeypatch.setattr(masked, "_SMALL_PRODUCT", 50 * 3 * N)
+def test_products_with_few_vectors_and_with_many(count):
     vectors = np.random.default_rng(1).normal(size=(count, N))
     assert_allclose(masked.times_symmetric(vectors, K), vectors @ K, atol=1e-12)
 
