@@ -1,5 +1,6 @@
 """Kernel ridge on all the splits at once, from one kernel matrix of all the rows."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
@@ -15,6 +16,8 @@ from ._dual import ITERATE_FROM, DualSmoother
 
 # Rows are copied out of the kernel so many at a time, to stay in the cache.
 _BLOCK_ROWS = 32
+# About so many operations of a Cholesky factorisation go into one entry of a kernel.
+_ENTRY_COST = 300
 
 
 def whole_kernel_pays(n_rows: int, splits: Sequence[Any]) -> bool:
@@ -50,7 +53,10 @@ class KernelSplits:
         distinct, positions = np.unique(alphas, return_inverse=True)
         sizes = [len(split.train) for split in self._splits]
         cost = cache(partial(_direct_cost_of_splits, sizes))
-        in_workers = cost(len(distinct)) / min(n_jobs, len(sizes))
+        # Workers take the splits in rounds, and compute each one's kernel anew.
+        n_rounds = math.ceil(len(sizes) / n_jobs)
+        kernels = _ENTRY_COST * len(self._K) * sum(sizes)
+        in_workers = (cost(len(distinct)) + kernels) * n_rounds / len(sizes)
         solved, iterated = self._iterate(distinct, lambda k: min(cost(k), in_workers))
         if cost(int(np.sum(~solved))) > in_workers:
             return None
