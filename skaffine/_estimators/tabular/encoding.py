@@ -17,7 +17,7 @@ from ..._typing import Array, Data, Params
 from ..._validation import check_lengths, check_target, check_weights
 from ..._warn import warn
 from . import reading
-from .reading import CATEGORY, DATE, NUMBER, Column
+from .reading import CATEGORY, DATE, DURATION, NUMBER, Column
 
 # So many of a column's commonest categories get an indicator each.
 _MAX_INDICATORS = 12
@@ -30,6 +30,11 @@ _PERIODS = (365.2425, 7.0, 1.0)
 _LARGEST = 1e30
 # The kind of a column that had only gaps. It is not read again, so any value will do.
 _EMPTY = "empty"
+_READERS = {
+    NUMBER: reading.read_numbers,
+    DATE: reading.read_dates,
+    DURATION: reading.read_durations,
+}
 
 
 class TableEncoder(VersionedState, BaseEstimator):
@@ -40,8 +45,8 @@ class TableEncoder(VersionedState, BaseEstimator):
     Parameters
     ----------
     kinds : dict, default=None
-        "date" or "category" for the position of each column that is not a number.
-        None reads that from X. Giving it makes every fold read a column alike.
+        "date", "duration" or "category" for the position of each column that is not a
+        number. None reads that from X. Giving it makes every fold read a column alike.
     random_state : int, default=0
         The seed of the inner folds on which categories' mean targets are taken.
 
@@ -164,18 +169,17 @@ def _learn(column: Column, kind: str, y: Array, weights: Array) -> Params:
         return _learn_category(column, y, weights)
     if reading.is_empty(column):
         return {"kind": _EMPTY}
-    if kind == NUMBER:
-        values = reading.read_numbers(column)
-        return {"kind": NUMBER, "unit": _unit(values), **_learn_gaps(values)}
-    days = reading.read_dates(column)
-    known = days[~np.isnan(days)]
+    values = _READERS[kind](column)
+    if kind != DATE:
+        return {"kind": kind, "unit": _unit(values), **_learn_gaps(values)}
+    known = values[~np.isnan(values)]
     # A cycle must come round, and must not always be met at the same point.
     periods = [
         period
         for period in _PERIODS
         if known.size and np.ptp(known) > period and np.ptp(known % period) > 1e-6
     ]
-    return {"kind": DATE, "periods": periods, **_learn_gaps(days)}
+    return {"kind": DATE, "periods": periods, **_learn_gaps(values)}
 
 
 def _unit(values: Array) -> float:
@@ -227,10 +231,7 @@ def _encode(column: Column, encoding: Params) -> list[Array]:
         return _encode_category(column, encoding)
     if encoding["kind"] == _EMPTY:
         return [np.zeros(len(column.values)), np.ones(len(column.values))]
-    if encoding["kind"] == DATE:
-        values = reading.read_dates(column)
-    else:
-        values = reading.read_numbers(column)
+    values = _READERS[encoding["kind"]](column)
     gaps = np.isnan(values)
     encoded = [np.where(gaps, encoding["fill"], values) / encoding.get("unit", 1.0)]
     for period in encoding.get("periods", ()):
@@ -244,7 +245,7 @@ def _encode(column: Column, encoding: Params) -> list[Array]:
 
 def _encode_category(column: Column, encoding: Params) -> list[Array]:
     labels = encoding["labels"]
-    is_numeric = column.values.dtype.kind == "f" and not reading.is_empty(column)
+    is_numeric = column.values.dtype.kind in "fm" and not reading.is_empty(column)
     if is_numeric and encoding["is_words"] and set(labels) - {reading.GAP}:
         raise ValueError(
             f"Column {column.name!r} of X was fitted as text, but holds numbers. "

@@ -26,6 +26,8 @@ from .recipe import choose_groups
 
 # Many candidates differ in kind here, which repays more mixing than the search's 1/2.
 _PENALTY = 0.25
+# The squares of y's errors must neither overflow nor vanish.
+_WIDEST_SPREAD = 1e150
 _FROM_THE_SEARCH = (
     "weights_",
     "support_",
@@ -258,6 +260,14 @@ def _one_target(y: ArrayLike, n_rows: int) -> Array:
         raise ValueError(
             "y holds dates or durations. Convert them to numbers, in the unit that "
             "the predictions should have."
+        )
+    if np.ma.is_masked(y):
+        raise ValueError("y has masked entries. Drop those rows.")
+    spread = np.ptp(target)
+    if spread and not 1 / _WIDEST_SPREAD <= spread <= _WIDEST_SPREAD:
+        raise ValueError(
+            f"y spans {spread:.1e}, so its squared errors do not fit in a float. "
+            "Rescale it."
         )
     if target.ndim == 2 and target.shape[1] > 1:
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Reading the columns of an array or a frame as numbers, dates or categories.
+"""Reading the columns of an array or a frame as numbers, times or categories.
 
 Frames are recognised by their methods, so that pandas and polars are never imported.
 """
@@ -15,11 +15,12 @@ from sklearn.utils import check_array
 
 from ..._typing import Array, Data
 
-NUMBER, DATE, CATEGORY = "number", "date", "category"
+NUMBER, DATE, DURATION, CATEGORY = "number", "date", "duration", "category"
 # The label of a missing category. Empty text counts as missing too.
 GAP = ""
 
-_NUMBERS = (Real, Decimal, np.bool_, datetime.timedelta, datetime.time)
+_NUMBERS = (Real, Decimal, np.bool_)
+_DURATIONS = (datetime.timedelta, np.timedelta64, datetime.time)
 _DATES = (datetime.date, np.datetime64)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 # An amount such as "$1,200" or "3,5 %", or the start of a date such as "31/12/2020".
@@ -32,7 +33,7 @@ _DAY = np.timedelta64(1, "D")
 
 
 class Column(NamedTuple):
-    """One column. Its values are floats, datetime64, or objects with None for gaps."""
+    """One column of floats, of numpy's times, or of objects with None for gaps."""
 
     name: Any
     values: Array
@@ -50,6 +51,8 @@ def as_table(X: Data) -> Data:
         return X
     if hasattr(X, "collect"):
         raise TypeError("X is a lazy frame; pass X.collect().")
+    if np.ma.is_masked(X):
+        raise TypeError("X has masked entries; pass X.filled(np.nan) to mark the gaps.")
     if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US":
         X = np.array(X, dtype=object)  # Or the numbers would become text too.
     return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
@@ -106,10 +109,8 @@ def _from_numpy(name: Any, values: Array) -> Column:
         floats = values.astype(np.float64)
         if values.dtype.kind == "f" or _are_exact(floats):
             return Column(name, floats)
-    if values.dtype.kind == "M":
+    if values.dtype.kind in "mM":
         return Column(name, values)
-    if values.dtype.kind == "m":
-        return Column(name, values / _DAY)
     values = values.astype(object)
     values[[_is_gap(value) for value in values]] = None
     return Column(name, values)
@@ -121,29 +122,33 @@ def _are_exact(integers: Array) -> bool:
 
 
 def _is_gap(value: Any) -> bool:
-    if isinstance(value, _NUMBERS + _DATES):
+    if isinstance(value, _NUMBERS + _DURATIONS + _DATES):
         return bool(value != value)
     return value is None or type(value).__name__ == "NAType"
 
 
 def kind_of(column: Column) -> str:
-    """Say whether a column holds numbers, dates or categories, or raise."""
+    """Say whether a column holds numbers, dates, durations or categories, or raise."""
     if column.is_declared_category:
         return CATEGORY
     if column.values.dtype.kind == "f":
         return NUMBER
     if column.values.dtype.kind == "M":
         return DATE
+    if column.values.dtype.kind == "m":
+        return DURATION
     present = [value for value in column.values if not _is_blank(value)]
     types = set(map(type, present))
     for each in types:
         is_label = issubclass(each, str | bytes) or each.__name__ == "UUID"
-        if not (is_label or issubclass(each, _NUMBERS + _DATES)):
+        if not (is_label or issubclass(each, _NUMBERS + _DURATIONS + _DATES)):
             raise TypeError(
                 f"Column {column.name!r} of X holds a {each.__name__}. Each value in "
                 "this argument must be a string, a number or a date; convert the "
                 "column or drop it."
             )
+    if types and all(issubclass(each, _DURATIONS) for each in types):
+        return DURATION
     if all(issubclass(each, _NUMBERS) for each in types):
         return NUMBER
     if all(map(_is_date, present)):
@@ -174,7 +179,7 @@ def _is_date(value: Any) -> bool:
 
 
 def read_numbers(column: Column) -> Array:
-    """Return a column as floats, with NaN for gaps. Durations are in days."""
+    """Return a column as floats, with NaN for gaps."""
     values = column.values
     if values.dtype.kind != "f":
         values = _convert(column, _to_number, NUMBER)
@@ -196,6 +201,13 @@ def read_dates(column: Column) -> Array:
     if column.values.dtype.kind == "M":
         return (column.values.astype("M8[us]") - _EPOCH) / _DAY
     return _convert(column, _to_days, DATE)
+
+
+def read_durations(column: Column) -> Array:
+    """Return a column of durations or times of day in days, with NaN for gaps."""
+    if column.values.dtype.kind == "m":
+        return column.values / _DAY
+    return _convert(column, _to_duration, DURATION)
 
 
 def read_labels(column: Column) -> list[str]:
@@ -237,15 +249,19 @@ def _convert(column: Column, convert: Callable[[Any], float], kind: str) -> Arra
 
 
 def _to_number(value: Any) -> float:
+    if isinstance(value, _DURATIONS + _DATES):
+        raise ValueError("A time is not a number, since its unit is open.")
+    return float(value)
+
+
+def _to_duration(value: Any) -> float:
     if isinstance(value, datetime.timedelta):
         return value / datetime.timedelta(days=1)
     if isinstance(value, np.timedelta64):
         return float(value / _DAY)
     if isinstance(value, datetime.time):
         return (value.hour + value.minute / 60 + value.second / 3600) / 24
-    if isinstance(value, _DATES):
-        raise ValueError("A date is not a number.")
-    return float(value)
+    raise ValueError("This is not a duration, nor a time of day.")
 
 
 def _to_days(value: Any) -> float:

@@ -227,9 +227,19 @@ def test_an_unusable_column_is_named(values, message):
         (STAMPS, [1.5]),
         (STAMPS, ["soon"]),
         (WORDS, [0, 1]),
+        (HOURS, [3600]),
+        ([1, 2], HOURS),
     ],
 )
 def test_a_column_that_changes_its_kind_is_named(fitted, given):
     encoder = TableEncoder().fit(table(pd.Series(fitted)), range(len(fitted)))
     with pytest.raises(ValueError, match="'price' of X was fitted as"):
         encoder.transform(table(pd.Series(given)))
+
+
+def test_masked_entries_are_not_read_as_values():
+    X = np.ma.masked_equal([[1.0], [-999.0], [3.0]], -999)
+    with pytest.raises(TypeError, match="X.filled"):
+        TableEncoder().fit(X, range(3))
+    encoded = TableEncoder().fit_transform(X.filled(np.nan), range(3))
+    assert_array_equal(encoded, FILLED[:3])
