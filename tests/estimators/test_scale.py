@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.decomposition import PCA
+from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Lasso, LinearRegression, Ridge
-from sklearn.model_selection import KFold, TimeSeriesSplit
+from sklearn.model_selection import GridSearchCV, KFold, TimeSeriesSplit
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
@@ -167,3 +168,27 @@ def test_a_step_that_looks_across_rows_is_not_cut_into_blocks(stored):
     with config_context(working_memory=0.05):
         found = QAggregatedRegressor(running).fit(stored, y).predict(stored)
     assert_allclose(found, running.fit(X, y).predict(X), atol=1e-6)
+
+
+@pytest.mark.parametrize("model", [RandomForestRegressor, GradientBoostingRegressor])
+def test_one_family_of_trees_on_a_cluster(tmp_path, model):
+    distributed = pytest.importorskip("distributed")
+    arguments = model(random_state=0), {"n_estimators": [2, 4, 7]}
+    search = QAggregatedSearchCV(*arguments, cv=3, n_jobs=2)
+    client = distributed.Client(
+        processes=False,
+        protocol="tcp://",
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        local_directory=tmp_path,
+    )
+    with client, distributed.get_task_stream() as tasks, joblib.parallel_config("dask"):
+        search.fit(X[:100], y[:100])
+    assert len(tasks.data) >= 3
+    assert all(route.startswith("shared") for route in search.cv_results_["route"])
+    peer = GridSearchCV(*arguments, cv=3).fit(X[:100], y[:100])
+    assert_allclose(*(each.cv_results_["mean_test_score"] for each in (search, peer)))
+    assert_allclose(search.best_estimator_.predict(X), peer.predict(X))
