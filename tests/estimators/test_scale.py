@@ -37,6 +37,13 @@ STREAMED = [
         *SCALED, cv=TimeSeriesSplit(2), scoring="neg_mean_absolute_error"
     ),
 ]
+TWO_LOCAL_WORKERS = {
+    "n_workers": 2,
+    "threads_per_worker": 1,
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
 STEPS = Pipeline([("scale", StandardScaler()), ("pca", PCA()), ("model", Ridge())])
 AFFINE = {
     "pca__n_components": [2, 12],
@@ -133,13 +140,7 @@ def test_on_a_cluster_that_loses_workers(tmp_path):
         return passing_through
 
     cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        local_directory=tmp_path,
-        silence_logs=50,
+        local_directory=tmp_path, silence_logs=50, **TWO_LOCAL_WORKERS
     )
     with cluster, distributed.Client(cluster) as client:
         for number, model in enumerate(PARALLEL):
@@ -178,12 +179,8 @@ def test_one_family_of_trees_on_a_cluster(tmp_path, model):
     client = distributed.Client(
         processes=False,
         protocol="tcp://",
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
         local_directory=tmp_path,
+        **TWO_LOCAL_WORKERS,
     )
     with client, distributed.get_task_stream() as tasks, joblib.parallel_config("dask"):
         search.fit(X[:100], y[:100])
