@@ -22,6 +22,8 @@ GAP = ""
 _NUMBERS = (Real, Decimal, np.bool_)
 _DURATIONS = (datetime.timedelta, np.timedelta64, datetime.time)
 _DATES = (datetime.date, np.datetime64)
+_TIMES = _DURATIONS + _DATES
+_NUMBERS_AND_TIMES = _NUMBERS + _TIMES
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 # An amount such as "$1,200" or "3,5 %", or the start of a date such as "31/12/2020".
 _FORMATTED = re.compile(
@@ -122,7 +124,7 @@ def _are_exact(integers: Array) -> bool:
 
 
 def _is_gap(value: Any) -> bool:
-    if isinstance(value, _NUMBERS + _DURATIONS + _DATES):
+    if isinstance(value, _NUMBERS_AND_TIMES):
         return bool(value != value)
     return value is None or type(value).__name__ == "NAType"
 
@@ -141,7 +143,7 @@ def kind_of(column: Column) -> str:
     types = set(map(type, present))
     for each in types:
         is_label = issubclass(each, str | bytes) or each.__name__ == "UUID"
-        if not (is_label or issubclass(each, _NUMBERS + _DURATIONS + _DATES)):
+        if not (is_label or issubclass(each, _NUMBERS_AND_TIMES)):
             raise TypeError(
                 f"Column {column.name!r} of X holds a {each.__name__}. Each value in "
                 "this argument must be a string, a number or a date; convert the "
@@ -249,7 +251,7 @@ def _convert(column: Column, convert: Callable[[Any], float], kind: str) -> Arra
 
 
 def _to_number(value: Any) -> float:
-    if isinstance(value, _DURATIONS + _DATES):
+    if isinstance(value, _TIMES):
         raise ValueError("A time is not a number, since its unit is open.")
     return float(value)
 
