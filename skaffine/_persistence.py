@@ -2,8 +2,8 @@
 
 Saved state holds only arrays, built-in containers and public estimators. A pickle
 also names the module of each class, so a module that defines an estimator must stay
-importable. To change what is stored, raise ``FORMAT_VERSION`` and convert older
-state in ``_upgrade``.
+importable. To change what is stored, raise ``FORMAT_VERSION`` and add a step to
+``_upgrade``, which is called once for each version that a pickle is behind.
 """
 
 import copy
@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 
 from ._typing import Params
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KEY = "_skaffine_format"
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,12 +34,12 @@ class VersionedState:
                 f"a newer skaffine; this one reads up to version {FORMAT_VERSION}. "
                 "Upgrade skaffine to load it."
             )
-        if version < FORMAT_VERSION:
-            self._upgrade(state, version)
+        for older in range(version, FORMAT_VERSION):
+            self._upgrade(state, older)
         cast(Any, super()).__setstate__(state)
 
     def _upgrade(self, state: Params, version: int) -> None:
-        """Bring the state of an older format up to date, in place."""
+        """Convert state from format ``version`` to the next format, in place."""
 
 
 def atomic(fit: F) -> F:

@@ -4,6 +4,7 @@ scikit-learn's own pickles hold only under one version. So these are written afr
 by the released source, which is taken from the repository's history.
 """
 
+import io
 import os
 import pickle
 import subprocess
@@ -13,26 +14,32 @@ from pathlib import Path
 
 import joblib
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from skaffine import theory
-from tests.released.save import ESTIMATORS, X, y
+from skaffine import noise, theory
+from tests.released.save import cases, describe_params, summary_of
 from tests.test_public_api import public_api
 
 HERE = Path(__file__).parent
 # The commit that wrote each format version.
-RELEASES = {1: "90db267"}
+RELEASES = {1: "90db267", 2: "a10a3a2"}
 PINS = "tests/public_api.txt"
+CASES = cases(max(RELEASES))
+SAVED = [(version, name) for version in RELEASES for name in cases(version)]
 
 pytestmark = pytest.mark.filterwarnings("ignore::skaffine.exceptions.GridEdgeWarning")
 
 
-@pytest.fixture(scope="module", params=RELEASES.values())
-def folder(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("released")
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    """For each format version, a folder with its source and what that saved."""
+    return {v: save_with(v, tmp_path_factory.mktemp("released")) for v in RELEASES}
+
+
+def save_with(version, folder):
     archive = folder / "source.zip"
-    command = ["git", "archive", "-o", archive, request.param, "skaffine", PINS]
+    command = ["git", "archive", "-o", archive, RELEASES[version], "skaffine", PINS]
     try:
         subprocess.run(command, cwd=HERE.parents[1], check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError):
@@ -42,14 +49,13 @@ def folder(request, tmp_path_factory):
     with zipfile.ZipFile(archive) as source:
         source.extractall(folder)
     environment = {**os.environ, "PYTHONPATH": str(folder)}
-    command = [sys.executable, "-W", "ignore", HERE / "save.py", folder]
+    command = [sys.executable, "-W", "ignore", HERE / "save.py", folder, str(version)]
     subprocess.run(command, env=environment, check=True)
     return folder
 
 
-@pytest.fixture(scope="module", params=["pickle", "joblib"])
-def saved(request, folder):
-    if request.param == "pickle":
+def load(folder, how):
+    if how == "pickle":
         saved = pickle.loads((folder / "saved.pickle").read_bytes())
     else:
         saved = joblib.load(folder / "saved.joblib")
@@ -57,38 +63,106 @@ def saved(request, folder):
     return saved
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
-def test_an_estimator_predicts_and_scores_the_same(saved, name):
-    loaded = saved["estimators"][name]
-    assert_allclose(loaded.predict(X), saved["predictions"][name], atol=1e-12)
-    assert_allclose(loaded.score(X, y), saved["scores"][name], atol=1e-12)
+@pytest.fixture(scope="module", params=["pickle", "joblib"])
+def saved(request, folders):
+    return {v: load(folder, request.param) for v, folder in folders.items()}
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
-def test_an_estimator_fits_again_as_it_did(saved, name):
-    again = clone(saved["estimators"][name]).fit(X, y)
-    assert_allclose(again.predict(X), saved["predictions"][name], atol=1e-7)
+@pytest.fixture(scope="module")
+def pickled(folders):
+    return {v: load(folder, "pickle")["fitted"] for v, folder in folders.items()}
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
-def test_an_estimator_can_be_shown_and_saved_again(saved, name, capsys):
-    loaded = pickle.loads(pickle.dumps(saved["estimators"][name]))
-    assert loaded.get_params(False).keys() == ESTIMATORS[name].get_params(False).keys()
+def assert_same(found, expected, atol):
+    if expected.dtype.kind == "f":
+        assert_allclose(found, expected, atol=atol)
+    else:
+        assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize(("version", "name"), SAVED)
+def test_an_estimator_and_its_export_predict_and_score_the_same(saved, version, name):
+    then, (X, y) = saved[version]["fitted"][name], CASES[name][1]
+    assert_same(then["estimator"].predict(X), then["predictions"], 1e-12)
+    assert_allclose(then["estimator"].score(X, y), then["score"], atol=1e-12)
+    if "export" in then:
+        assert_same(then["export"].predict(X), then["predictions"], 1e-12)
+
+
+@pytest.mark.parametrize(("version", "name"), SAVED)
+def test_an_estimator_keeps_its_arguments_and_attributes(saved, version, name):
+    then = saved[version]["fitted"][name]
+    assert describe_params(then["estimator"]).items() >= then["params"].items()
+    assert all(hasattr(then["estimator"], each) for each in then["attributes"])
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+@pytest.mark.filterwarnings("ignore:One or more of the test scores")
+# TabularRegressor chooses its own candidates, and a later release may choose better.
+@pytest.mark.parametrize(("version", "name"), [s for s in SAVED if s[1] != "table"])
+def test_an_estimator_fits_again_as_it_did(pickled, version, name):
+    then, (X, y) = pickled[version][name], CASES[name][1]
+    again = clone(then["estimator"]).fit(X, y)
+    assert_same(again.predict(X), then["predictions"], 1e-7)
+
+
+@pytest.mark.parametrize(("version", "name"), SAVED)
+def test_an_estimator_can_be_shown_and_saved_again(pickled, version, name):
+    then, (today, (X, _)) = pickled[version][name], CASES[name]
+    loaded = pickle.loads(pickle.dumps(then["estimator"]))
+    assert loaded.get_params(False).keys() == today.get_params(False).keys()
     assert type(loaded).__name__ in loaded._repr_html_()
-    if hasattr(loaded, "summary"):
-        assert_allclose(loaded.to_sklearn().predict(X), loaded.predict(X), atol=1e-12)
-        loaded.summary()
-        assert "candidates have weight" in capsys.readouterr().out
+    if "summary" in then:
+        assert_same(loaded.to_sklearn().predict(X), then["predictions"], 1e-12)
+        assert summary_of(loaded).splitlines()[0] == then["summary"].splitlines()[0]
 
 
-def test_results_keep_their_fields(saved):
-    for result, text in saved["results"]:
+def test_the_saved_races_dropped_a_candidate(pickled):
+    raced = [then for name, then in pickled[2].items() if name.startswith("raced")]
+    assert len(raced) == 3
+    for then in raced:
+        assert then["estimator"].race is True
+        assert any("dropped" in r for r in then["estimator"].cv_results_["route"])
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_results_keep_their_fields(saved, version):
+    for result, text in saved[version]["results"]:
         assert repr(result) == text
 
 
-def test_a_saved_regressor_keeps_its_guarantee(saved):
-    found = theory.guarantee(saved["estimators"]["regressor on a list"])
-    assert repr(found) == saved["results"][2][1]
+@pytest.mark.parametrize("version", RELEASES)
+def test_noise_functions_are_found(saved, version):
+    for name, function in saved[version]["noise"].items():
+        assert function is getattr(noise, name)
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_saved_regressor_keeps_its_guarantee(saved, version):
+    regressor = saved[version]["fitted"]["regressor on a list"]["estimator"]
+    assert repr(theory.guarantee(regressor)) == saved[version]["results"][2][1]
+
+
+class Naming(pickle.Unpickler):
+    """Records which of skaffine's names a pickle asks for."""
+
+    def __init__(self, pickled):
+        super().__init__(io.BytesIO(pickled))
+        self.names = set()
+
+    def find_class(self, module, name):
+        if module.startswith("skaffine"):
+            self.names.add(f"{module} {name}")
+        return super().find_class(module, name)
+
+
+def test_the_names_in_released_pickles_are_pinned(folders):
+    named = set()
+    for folder in folders.values():
+        reader = Naming((folder / "saved.pickle").read_bytes())
+        reader.load()
+        named |= reader.names
+    assert sorted(named) == (HERE / "pickled_names.txt").read_text().splitlines()
 
 
 def by_name(lines):
@@ -102,7 +176,9 @@ def by_name(lines):
     return named
 
 
-def test_released_signatures_have_only_gained_keywords(folder):
+@pytest.mark.parametrize("version", RELEASES)
+def test_released_signatures_have_only_gained_keywords(folders, version):
     now = by_name(public_api())
-    for name, line in by_name((folder / PINS).read_text().splitlines()).items():
+    released = by_name((folders[version] / PINS).read_text().splitlines())
+    for name, line in released.items():
         assert now[name].startswith(line.removesuffix(")")), name

@@ -343,7 +343,7 @@ class QAggregatedRegressor(BaseAggregate):
 
     def _upgrade(self, state: Params, version: int) -> None:
         """Format 1 did not record the candidates, so the arguments stand for them."""
-        if "_fitted_with" in state:
+        if version == 1 and "_fitted_with" in state:
             given = state["estimators"]
             if members.is_list(given):
                 given = [estimator for _, estimator in members.members(given)]
