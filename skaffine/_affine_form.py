@@ -8,6 +8,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from ._candidates.expansion import from_list
 from ._candidates.families import find_families
+from ._data.memory import require_memory
+from ._data.rows import count_rows
+from ._data.selection import indexable, take
 from ._engine.affine import (
     affine_maps,
     deliver_weights,
@@ -15,14 +18,11 @@ from ._engine.affine import (
     fit_step_without_y,
     refuse_non_affine,
 )
-from ._engine.data import indexable, take
 from ._engine.failures import emit
 from ._engine.features import Features
 from ._engine.fitting import FittedFamily
 from ._engine.steps import walk
 from ._estimators.base import check_rows
-from ._linalg.memory import require_memory
-from ._linalg.rows import count_rows
 from ._typing import Array, Data, Estimator
 from ._validation import check_target, check_weights, require
 

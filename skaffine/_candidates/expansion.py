@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import ParameterGrid
 
-from .._linalg.memory import total_memory
+from .._data.memory import total_memory
 from .._typing import Estimator, Key, Params
 from .candidate import Candidate
 from .chain import links

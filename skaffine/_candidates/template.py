@@ -7,7 +7,7 @@ from sklearn.dummy import DummyRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags, get_tags
 
-from .._isolation import is_scalar, is_stock
+from .._data.isolation import is_scalar, is_stock
 from .._typing import Estimator, Key, Params
 from ..sharing._protocols import TiedToRows
 from ..sharing._registry import shared_fit_for, unhonoured

@@ -15,8 +15,8 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from .._candidates.candidate import Candidate, one_for_each_template
 from .._candidates.chain import routing_enabled
 from .._candidates.families import Family
-from .._isolation import is_stock
-from .._linalg.rows import loaded
+from .._data.isolation import is_stock
+from .._data.rows import loaded
 from .._typing import Array, Data, Estimator
 from ..exceptions import NotAffineError
 from ..sharing._base import Declined

@@ -7,15 +7,15 @@ from typing import Any
 from scipy import sparse
 
 from .._candidates.template import Template
-from .._linalg.memory import is_small
+from .._data.memory import is_small
+from .._data.rows import Rows
+from .._data.selection import take, take_values
+from .._data.splits import Split, is_partition
 from .._linalg.moments import Partition
-from .._linalg.rows import Rows
 from .._typing import Array, Data, Params
 from .._validation import check_weights
 from ..sharing._protocols import ReadsRows
-from .data import take, take_values
 from .features import Features
-from .splits import Split, is_partition
 from .steps import fit_step
 
 

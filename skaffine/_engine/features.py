@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from sklearn.compose import TransformedTargetRegressor
 
-from .._linalg.rows import Rows, loaded
+from .._data.rows import Rows, loaded
+from .._data.selection import BLOCKWISE_SCALERS, take_params
 from .._typing import Array, Data, Estimator, Key, Params
 from .._validation import check_target
-from .data import BLOCKWISE_SCALERS, take_params
 
 
 @dataclass(frozen=True)

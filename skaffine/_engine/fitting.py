@@ -10,9 +10,9 @@ import numpy as np
 from .._candidates.candidate import Candidate
 from .._candidates.chain import assemble
 from .._candidates.families import Family
-from .._isolation import safe_to_apply
-from .._linalg.memory import is_small
-from .._linalg.rows import Rows
+from .._data.isolation import safe_to_apply
+from .._data.memory import is_small
+from .._data.rows import Rows
 from .._typing import Array, Data, Estimator
 from ..exceptions import CandidateWarning
 from ..sharing._base import FitTask, SharedFit, yields_estimators

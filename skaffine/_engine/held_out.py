@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._linalg.memory import is_small, row_blocks
-from .._linalg.rows import Rows
+from .._data.memory import is_small, row_blocks
+from .._data.rows import Rows
 from .._typing import Array
 from ..sharing._protocols import ReadsRows
 

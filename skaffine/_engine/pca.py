@@ -10,8 +10,8 @@ from sklearn.utils import _safe_indexing
 
 from .._candidates.families import Family, grouped
 from .._candidates.fingerprint import fingerprint
+from .._data.rows import Rows, is_matrix
 from .._linalg.moments import Moments, moments
-from .._linalg.rows import Rows, is_matrix
 from .._typing import Data, Estimator, Key, Params
 from .._validation import check_weights, is_count
 from ..sharing._registry import sets_unknown

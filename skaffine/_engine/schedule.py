@@ -11,12 +11,12 @@ from sklearn.frozen import FrozenEstimator
 from .._candidates.candidate import Candidate
 from .._candidates.families import Family, grouped
 from .._candidates.template import Template
+from .._data.selection import BLOCKWISE_SCALERS, is_large
+from .._data.splits import Split
 from .._typing import Data, Key
 from ..sharing._protocols import ReadsRows
-from .data import BLOCKWISE_SCALERS, is_large
 from .failures import Failure
 from .features import Features
-from .splits import Split
 from .steps import walk
 from .tasks import run
 

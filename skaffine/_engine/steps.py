@@ -12,12 +12,12 @@ from sklearn.preprocessing import StandardScaler
 from .._candidates.candidate import Candidate
 from .._candidates.chain import Link, fit_transform
 from .._candidates.families import Family, grouped
-from .._isolation import input_for, is_stock, params_for, safe_to_apply
-from .._linalg.memory import row_blocks
-from .._linalg.rows import Rows
+from .._data.isolation import input_for, is_stock, params_for, safe_to_apply
+from .._data.memory import row_blocks
+from .._data.rows import Rows
+from .._data.selection import BLOCKWISE_SCALERS, is_large, take_params
 from .._typing import Data, Estimator, Params
 from . import pca
-from .data import BLOCKWISE_SCALERS, is_large, take_params
 from .failures import Failure, attempt
 from .features import Features
 

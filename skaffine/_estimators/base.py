@@ -11,8 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._candidates.candidate import Candidate
 from .._candidates.template import tags_of
+from .._data.rows import count_rows
 from .._engine.failures import Failed, Failure, check_error_score
-from .._linalg.rows import count_rows
 from .._persistence import VersionedState
 from .._solver import MAX_ITER, TOL, Objective
 from .._typing import Array, Data, Estimator, Params

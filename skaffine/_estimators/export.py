@@ -13,9 +13,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
 
 from .._candidates.chain import fitted_links
-from .._engine.data import take
+from .._data.isolation import input_for, is_stock
+from .._data.selection import take
 from .._engine.failures import Failure, attempt
-from .._isolation import input_for, is_stock
 from .._typing import Array, Data, Estimator
 
 # The shape of the prediction for one row: () for a number, or (n_targets,).

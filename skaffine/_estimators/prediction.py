@@ -8,11 +8,11 @@ import numpy as np
 from .._candidates.chain import fitted_links, replace_step
 from .._candidates.families import grouped
 from .._candidates.fingerprint import fingerprint
-from .._engine.data import is_large
+from .._data.isolation import input_for, is_stock
+from .._data.memory import row_blocks
+from .._data.rows import Rows, is_dask, loaded
+from .._data.selection import is_large
 from .._engine.failures import Failure, attempt, emit, fallback_note
-from .._isolation import input_for, is_stock
-from .._linalg.memory import row_blocks
-from .._linalg.rows import Rows, is_dask, loaded
 from .._typing import Array, Data, Estimator, Key
 from ..sharing._base import SharedFit
 from ..sharing._protocols import TiedToRows

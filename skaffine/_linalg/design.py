@@ -13,12 +13,12 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
 
+from .._data.memory import require_memory, row_blocks, working_bytes
+from .._data.rows import Rows, dense
 from .._typing import Array, Data
 from .lapack import EPS, eigh, svd
-from .memory import require_memory, row_blocks, working_bytes
 from .moments import Moments, centred, moments, weighted_mean
 from .reflection import Reflection
-from .rows import Rows, dense
 from .spectral import reciprocal
 
 # A Gram matrix of at most this condition number leaves nine digits.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._data.rows import Rows, as_slice, dense
 from .._typing import Array, Data
-from .rows import Rows, as_slice, dense
 
 
 class Moments(NamedTuple):

@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from scipy.linalg import LinAlgError
 
+from .._data.memory import require_memory
 from .._typing import Array
 from .lanczos import solve_iteratively
 from .lapack import EPS, cholesky, cholesky_solve, eigh, svd
 from .masked import MaskedMatrices
-from .memory import require_memory
 from .reflection import Reflection
 from .spectral import expand, leave_one_out, reciprocal
 from .tridiagonal import Tridiagonal

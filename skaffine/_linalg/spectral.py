@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._data.memory import row_blocks
 from .._typing import Array
-from .memory import row_blocks
 
 # With no penalty, a row whose slack is below this is interpolated.
 _INTERPOLATED = 1e-12

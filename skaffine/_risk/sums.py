@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._linalg.memory import is_small, row_blocks
-from .._linalg.rows import as_slice
+from .._data.memory import is_small, row_blocks
+from .._data.rows import as_slice
 from .._solver import Objective, StreamedObjective
 from .._typing import Array
 

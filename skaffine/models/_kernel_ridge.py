@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._linalg.rows import dense
+from .._data.rows import dense
 from .._persistence import atomic
 from .._typing import Array, Data, Params
 from .._validation import check_weights

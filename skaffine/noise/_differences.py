@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._linalg.rows import dense
+from .._data.rows import dense
 from .._typing import Array, Data
 from .._validation import check_target, is_count, require
 from .._warn import warn

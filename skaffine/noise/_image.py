@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .._linalg.rows import dense
+from .._data.rows import dense
 from .._typing import Array, Data
 from .._validation import as_floats, is_bool, require
 from ._sample import read_sample

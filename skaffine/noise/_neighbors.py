@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.neighbors import NearestNeighbors
 
-from .._linalg.memory import row_blocks
-from .._linalg.rows import dense
+from .._data.memory import row_blocks
+from .._data.rows import dense
 from .._typing import Array, Data
 from .._validation import is_count, none_or, require
 from ._sample import Sample, read_sample, standardise

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._linalg.memory import row_blocks, total_memory
+from .._data.memory import row_blocks, total_memory
+from .._data.rows import dense
 from .._linalg.nested import triangular_factor
-from .._linalg.rows import dense
 from .._typing import Array, Data
 from .._warn import warn
 from ..exceptions import NoiseEstimateWarning

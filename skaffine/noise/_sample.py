@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_array
 
-from .._linalg.rows import dense
+from .._data.rows import dense
 from .._linalg.spectral import reciprocal
 from .._typing import Array, Data
 from .._validation import check_target, check_weights

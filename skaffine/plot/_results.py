@@ -14,9 +14,9 @@ from .._candidates.fingerprint import fingerprint
 from .._estimators.base import fitted_with
 from .._estimators.regressor import QAggregatedRegressor
 from .._estimators.search import BaseSearch
-from .._estimators.search.results import DROPPED
 from .._estimators.summary import label
 from .._estimators.tabular import TabularRegressor
+from .._search.cv_results import DROPPED
 from .._typing import Array, Estimator, Key, Params
 from .._validation import is_integer, require, require_option
 from ._scales import levels

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import noise
-from .._linalg.memory import row_blocks
+from .._data.memory import row_blocks
 from .._risk.costs import cp_cost
 from .._solver import MAX_ITER, TOL, Objective
 from .._typing import Array

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._isolation import input_for
-from .._linalg.rows import count_rows, describe_columns
+from .._data.isolation import input_for
+from .._data.rows import count_rows, describe_columns
 from .._typing import Array, Data, Estimator, Key, Params
 from .._validation import check_lengths, check_target, check_weights
 

@@ -1,6 +1,6 @@
 """Optional abilities and limits, which a shared fit declares by inheriting them."""
 
-from .._linalg.rows import Rows
+from .._data.rows import Rows
 from .._typing import Array, Data
 from ._base import SharedFit
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._isolation import input_for, params_for
-from .._linalg.rows import loaded
+from .._data.isolation import input_for, params_for
+from .._data.rows import loaded
 from .._typing import Array, Data, Estimator
 from ._base import FitTask, SharedFit
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 
-from .._isolation import input_for, predicted
+from .._data.isolation import input_for, predicted
 from .._typing import Array, Data, Estimator, Params
 from .._validation import is_anything, is_integer, is_nonnegative, is_real, one_of
 from ._real_fits import RealFits

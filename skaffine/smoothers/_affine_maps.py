@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from .._data.rows import Rows
 from .._linalg.moments import part_of
 from .._linalg.norms import operator_norm
-from .._linalg.rows import Rows
 from .._typing import Array, Data
 from ._base import InSample, Smoother
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._linalg.memory import require_memory
+from .._data.memory import require_memory
 from .._linalg.norms import operator_norm
 from .._typing import Array, Data, Params
 from ..sharing._base import FitTask, SharedFit

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._data.memory import row_blocks
+from .._data.rows import dense
 from .._linalg.lapack import EPS, svd
-from .._linalg.memory import row_blocks
 from .._linalg.nested import triangular_factor
-from .._linalg.rows import dense
 from .._typing import Array, Data, Params
 
 LINEAR = ("columns", "pca")

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from .._linalg.rows import describe_columns
+from .._data.rows import describe_columns
 from .._typing import Data, Estimator, Params
 
 

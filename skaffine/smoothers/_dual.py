@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .._data.memory import require_memory, row_blocks
+from .._data.rows import describe_columns
 from .._linalg.lanczos import residual_goal
 from .._linalg.lapack import product
-from .._linalg.memory import require_memory, row_blocks
-from .._linalg.rows import describe_columns
 from .._linalg.shifted import ShiftedSolves
 from .._linalg.spectral import reciprocal
 from .._typing import Array, Data, Params

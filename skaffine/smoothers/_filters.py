@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
-from .._linalg.rows import describe_columns
+from .._data.rows import describe_columns
 from .._typing import Array, Data, Params
 from .._validation import (
     as_floats,

@@ -10,7 +10,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor
 
 from .._candidates.chain import fit_transform, fitted_links
-from .._isolation import input_for, predicted
+from .._data.isolation import input_for, predicted
 from .._typing import Array, Data, Estimator
 from ..sharing._registry import why_declined
 from ._base import InSample, Need, Smoother

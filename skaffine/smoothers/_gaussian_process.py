@@ -8,7 +8,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import CompoundKernel, Kernel
 from sklearn.utils import check_array
 
-from .._isolation import is_stock
+from .._data.isolation import is_stock
 from .._typing import Array, Data, Params
 from .._validation import (
     is_bool,

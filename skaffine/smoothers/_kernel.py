@@ -11,8 +11,8 @@ from sklearn.metrics.pairwise import kernel_metrics
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from .._isolation import is_stock
-from .._linalg.memory import row_blocks
+from .._data.isolation import is_stock
+from .._data.memory import row_blocks
 from .._typing import Array, Data, Estimator, Key, Params
 from .._validation import is_nonnegative, is_real, none_or, one_of
 from ..sharing._base import Declined, FitTask

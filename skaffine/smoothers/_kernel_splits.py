@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._data.memory import has_room_for
 from .._linalg.lanczos import residual_goal, solve_iteratively
 from .._linalg.masked import MaskedMatrices, times_symmetric
-from .._linalg.memory import has_room_for
 from .._linalg.shifted import direct_cost
 from .._typing import Array, Data
 from ._dual import ITERATE_FROM, DualSmoother

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.metrics.pairwise import manhattan_distances, pairwise_kernels
 
+from .._data.memory import has_room_for, row_blocks
+from .._data.rows import dense
 from .._linalg.lapack import product
-from .._linalg.memory import has_room_for, row_blocks
-from .._linalg.rows import dense
 from .._typing import Array, Data, Key, Params
 
 # A block of this many numbers stays in the processor's cache between operations.

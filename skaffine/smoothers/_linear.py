@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.linear_model import LinearRegression, Ridge
 
+from .._data.rows import Rows
 from .._linalg.design import decompose
 from .._linalg.moments import centred_product
-from .._linalg.rows import Rows
 from .._linalg.spectral import expand, leave_one_out, reciprocal
 from .._typing import Array, Data, Params
 from .._validation import (

@@ -7,8 +7,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from .._linalg.memory import require_memory, row_blocks
-from .._linalg.rows import describe_columns
+from .._data.memory import require_memory, row_blocks
+from .._data.rows import describe_columns
 from .._typing import Array, Data, Estimator, Params
 from .._validation import check_lengths, is_integer, is_positive, one_of
 from ._base import InSample, Smoother

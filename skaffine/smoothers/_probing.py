@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from .._isolation import input_for, params_for, predicted
+from .._data.isolation import input_for, params_for, predicted
 from .._typing import Array, Data, Estimator, Params
 from ..exceptions import NotAffineError
 from ._base import Need, Smoother

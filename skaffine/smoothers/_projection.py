@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.utils import check_array, check_consistent_length
 
-from .._linalg.memory import row_blocks
+from .._data.memory import row_blocks
+from .._data.rows import describe_columns, loaded
 from .._linalg.nested import nested_fit, triangular_factor
-from .._linalg.rows import describe_columns, loaded
 from .._typing import Array, Data, Params
 from .._validation import is_bool, is_integer, none_or, one_of, require
 from ..sharing._protocols import ReadsRows

@@ -11,7 +11,7 @@ from scipy.linalg import solve_banded
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
-from .._linalg.rows import describe_columns
+from .._data.rows import describe_columns
 from .._typing import Array, Data
 from .._validation import check_lengths, is_nonnegative
 from ._base import Smoother

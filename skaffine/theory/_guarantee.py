@@ -9,10 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._affine_form import affine_form
 from .._candidates.template import Template
-from .._engine.data import take_values
+from .._data.rows import count_rows
+from .._data.selection import take_values
 from .._estimators.base import fitted_with
 from .._estimators.regressor import QAggregatedRegressor
-from .._linalg.rows import count_rows
 from .._risk.costs import phi_bound
 from .._typing import Array, Data, Estimator
 from .._validation import check_weights

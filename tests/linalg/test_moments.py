@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
 
+from skaffine._data.rows import Rows
 from skaffine._linalg.moments import Moments, Partition
-from skaffine._linalg.rows import Rows
 
 
 @pytest.mark.parametrize("centre", [False, True])

@@ -15,7 +15,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
-from skaffine._linalg.rows import Rows
+from skaffine._data.rows import Rows
 from skaffine.models import ProjectionRegressor
 from skaffine.sharing._registry import why_declined
 from skaffine.smoothers._projection import ProjectionSmoother

@@ -17,7 +17,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skaffine import QAggregatedSearchCV
-from skaffine._linalg import lanczos, memory, shifted
+from skaffine._data import memory
+from skaffine._linalg import lanczos, shifted
 from skaffine.models import InterceptKernelRidge
 from skaffine.smoothers import _dual, _kernel_splits, _kernel_values
 from skaffine.smoothers._kernel import KernelSmoother

@@ -10,9 +10,9 @@ from sklearn.preprocessing import StandardScaler
 from ..._candidates.candidate import Candidate
 from ..._candidates.chain import Link
 from ..._candidates.expansion import from_points
+from ..._data.rows import Rows
 from ..._engine.steps import apply_step
 from ..._linalg.design import decompose
-from ..._linalg.rows import Rows
 from .training import TrainingRows
 
 LENGTH = 40

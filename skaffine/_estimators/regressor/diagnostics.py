@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._candidates.candidate import Candidate
 from ..._candidates.families import find_families
-from ..._linalg.rows import Rows, loaded
+from ..._data.rows import Rows, loaded
 from ..._typing import Array, Data
 from ..._warn import warn
 from ...exceptions import GridEdgeWarning, NoiseEstimateWarning

@@ -13,14 +13,14 @@ from sklearn.utils.validation import check_is_fitted
 from ..._candidates.candidate import Candidate
 from ..._candidates.expansion import from_list, from_points
 from ..._candidates.families import check_memory, find_families
+from ..._data.isolation import snapshot
+from ..._data.rows import describe_columns
+from ..._data.selection import indexable
 from ..._engine.affine import refuse_non_affine
-from ..._engine.data import indexable
 from ..._engine.failures import Failed
 from ..._engine.outcome import report_outcomes
 from ..._engine.schedule import Schedule
 from ..._engine.tasks import progress
-from ..._isolation import snapshot
-from ..._linalg.rows import describe_columns
 from ..._persistence import atomic
 from ..._solver import MAX_ITER, TOL
 from ..._typing import Array, Data, Estimator, Params

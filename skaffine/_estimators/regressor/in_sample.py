@@ -8,12 +8,12 @@ import numpy as np
 
 from ..._candidates.candidate import Candidate
 from ..._candidates.families import Family
+from ..._data.memory import row_blocks
 from ..._engine.affine import affine_maps, fit_affine
 from ..._engine.failures import Failure, attempt, emit
 from ..._engine.features import Features
 from ..._engine.fitting import FittedFamily
 from ..._engine.outcome import Outcome
-from ..._linalg.memory import row_blocks
 from ..._risk.sums import ResidualTable, held_table
 from ..._typing import Array, Estimator
 from ...smoothers._affine_maps import AffineMaps

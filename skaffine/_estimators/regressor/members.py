@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._candidates.candidate import Candidate
 from ..._candidates.expansion import from_list, from_points, grid_points
-from ..._isolation import snapshot
+from ..._data.isolation import snapshot
 from ..._typing import Estimator, Params
 from ..._validation import require
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._engine.data import take_values
-from ..._isolation import own_copy, own_params
+from ..._data.isolation import own_copy, own_params
+from ..._data.selection import take_values
 from ..._typing import Array
 from ..._validation import as_floats, require
 from ...noise._names import NAMED

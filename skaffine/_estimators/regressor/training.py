@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._candidates.candidate import Candidate
 from ..._candidates.template import Template
+from ..._data.selection import take, take_values
 from ..._engine.affine import deliver_weights, fit_step_without_y
-from ..._engine.data import take, take_values
 from ..._engine.features import Features
 from ..._typing import Array, Data
 

@@ -9,7 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from ..._candidates.chain import fitted_links
 from ..._candidates.template import scores_by_r2
-from ..._isolation import input_for
+from ..._data.isolation import input_for
 from ..._typing import Array, Data, Estimator, Params
 from ..._warn import warn
 

@@ -11,25 +11,35 @@ from sklearn.base import clone
 from ..._candidates.candidate import Candidate, describe
 from ..._candidates.expansion import from_points
 from ..._candidates.families import find_families
+from ..._data.isolation import snapshot
+from ..._data.rows import describe_columns
 from ..._engine.failures import Failed, emit, report
 from ..._engine.outcome import report_outcomes
 from ..._engine.tasks import progress
-from ..._isolation import snapshot
-from ..._linalg.rows import describe_columns
 from ..._persistence import atomic
+from ..._search import cv_results as results
+from ..._search.account import account_of_fits
+from ..._search.observers.callbacks import (
+    CallbackSupportMixin,
+    Tasks,
+    tasks_of,
+    with_callbacks,
+)
+from ..._search.observers.verbose import LINES_FROM, print_scores
+from ..._search.policies import race as racing
+from ..._search.preparation import prepare
+from ..._search.runner import CrossValidation
+from ..._search.scoring.scorers import SINGLE, is_multimetric, scorers_for
+from ..._search.weighing.rule import (
+    NOTHING_TO_WEIGH,
+    Weighing,
+    warn_of_nothing_to_weigh,
+)
 from ..._typing import Data, Estimator, Params
 from ..._validation import is_bool, is_integer, require, require_option
 from ..export import row_shape
 from ..summary import Report
-from . import racing, results
-from .account import account_of_fits
-from .callbacks import CallbackSupportMixin, Tasks, tasks_of, with_callbacks
-from .cross_validation import CrossValidation
-from .fit_lines import LINES_FROM, print_scores
 from .interface import SearchInterface
-from .preparation import prepare
-from .scorers import SINGLE, is_multimetric, scorers_for
-from .weighing import NOTHING_TO_WEIGH, Weighing, warn_of_nothing_to_weigh
 
 S = TypeVar("S", bound="BaseSearch")
 

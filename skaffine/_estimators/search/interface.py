@@ -14,12 +14,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._candidates.chain import routing_enabled
 from ..._candidates.template import tags_of, type_of
+from ..._search import routing
+from ..._search.scoring.recognition import known_scorer
+from ..._search.scoring.scorers import SINGLE, Predicted
 from ..._typing import Array, Data, Estimator
 from ..base import BaseAggregate, inherit_tags
-from . import routing
 from .as_estimator import score_aggregate
-from .recognition import known_scorer
-from .scorers import SINGLE, Predicted
 
 
 def _require_refit(search: "SearchInterface", name: str) -> None:

@@ -11,7 +11,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from ..._engine.data import take_values
+from ..._data.selection import take_values
 from ..._persistence import atomic
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import check_lengths, check_target, check_weights, require

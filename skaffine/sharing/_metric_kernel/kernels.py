@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, blas, lapack
 from scipy.spatial.distance import cdist, pdist, squareform
 
+from ..._data.memory import row_blocks
 from ..._linalg.lapack import check_info, cholesky, cholesky_solve, product
-from ..._linalg.memory import row_blocks
 from ..._typing import Array
 
 # What each kernel is a function of. Kernels that agree here share that matrix.

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from sklearn.utils import check_array, check_random_state
 
+from ..._data.memory import require_memory, row_blocks
 from ..._linalg.lapack import product
-from ..._linalg.memory import require_memory, row_blocks
 from ..._typing import Array, Data, Params
 from ..._validation import is_count, is_integer, is_positive, none_or, one_of
 from .._base import SharedFit

@@ -8,8 +8,8 @@ from scipy import sparse
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.utils import _safe_indexing
 
-from ..._linalg.memory import row_blocks
-from ..._linalg.rows import count_rows
+from ..._data.memory import row_blocks
+from ..._data.rows import count_rows
 from ..._typing import Array, Data, Params
 from ..._validation import is_count
 from .._base import InSample

@@ -1,0 +1,1 @@
+"""Cross-validating candidates into one table of results, and weighing them."""

@@ -1,0 +1,1 @@
+"""Observers, which are told of each result as it arrives."""

@@ -1,0 +1,1 @@
+"""Policies, which decide what candidates run on what splits."""

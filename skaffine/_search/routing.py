@@ -1,0 +1,96 @@
+"""Where the keyword arguments of ``fit`` go, by GridSearchCV's rules."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    process_routing,
+)
+
+from .._candidates.candidate import Candidate, one_for_each_template
+from .._candidates.chain import routing_enabled
+from .._data.observed import passes_weights_to
+from .._typing import Array, Estimator, Params
+from .._validation import check_weights
+from .._warn import warn
+from .observers.callbacks import callback_router
+from .scoring.scorers import SINGLE, Metric, scorers_for, specs
+
+
+class Routed(NamedTuple):
+    """The keyword arguments of the estimator and the splitter, and the metrics."""
+
+    fit: Params
+    split: Params
+    metrics: dict[str, Metric]
+
+
+def router_of(search: Estimator) -> MetadataRouter:
+    """Return who may ask for metadata, when routing is on."""
+
+    def mapping(callee: str, *callers: str) -> MethodMapping:
+        methods = MethodMapping()
+        for caller in callers:
+            methods.add(caller=caller, callee=callee)
+        return methods
+
+    router = MetadataRouter(owner=type(search).__name__)
+    router.add(estimator=search.estimator, method_mapping=mapping("fit", "fit"))
+    router.add(splitter=search.cv, method_mapping=mapping("split", "fit"))
+    for name, scorer in scorers_for(search.estimator, search.scoring).items():
+        methods = mapping("score", "fit", "score")
+        router.add(method_mapping=methods, **{f"scorer_{name}": scorer})
+    if (callbacks := callback_router(search)) is not None:
+        router.add(callbacks=callbacks, method_mapping=mapping("fit", "fit"))
+    return router
+
+
+def route_fit(search: Estimator, scorers: Params, params: Params) -> Routed:
+    """Divide the keyword arguments among the estimator, splitter and scorers."""
+    params = dict(params)
+    if params.get("sample_weight") is None:
+        params.pop("sample_weight", None)
+    if routing_enabled():
+        routed = process_routing(search, "fit", **params)
+        fit, split = routed["estimator"]["fit"], routed["splitter"]["split"]
+        shares = {name: dict(routed[f"scorer_{name}"]["score"]) for name in scorers}
+    else:
+        fit, split = params, {"groups": params.pop("groups", None)}
+        shares = {name: _weights_for(name, scorers[name], params) for name in scorers}
+    given = specs(search.scoring)
+    metrics = {n: Metric(given[n], scorers[n], shares[n]) for n in scorers}
+    return Routed(dict(fit), dict(split), metrics)
+
+
+def residual_weights(
+    candidates: Sequence[Candidate], params: Params, n_rows: int
+) -> Array | None:
+    """Return the sample weights on which all the final estimators agree, if any."""
+    reaching: dict[int, Any] = {}
+    for candidate in one_for_each_template(candidates):
+        weights = candidate.template.fit_params[-1].get("sample_weight")
+        if weights is not None and id(weights) not in reaching:
+            reaching[id(weights)] = check_weights(weights, n_rows)
+    if "sample_weight" in params:
+        return check_weights(params["sample_weight"], n_rows)
+    given: list[Array] = list(reaching.values())
+    if given and all(np.array_equal(weights, given[0]) for weights in given):
+        return given[0]
+    return None
+
+
+def _weights_for(name: str, scorer: Estimator, params: Params) -> Params:
+    """A scorer's share of the keyword arguments, when routing is off."""
+    if "sample_weight" not in params:
+        return {}
+    passes = passes_weights_to(scorer)
+    if passes is False:
+        shown = scorer if name == SINGLE else f"{name}={scorer}"
+        warn(
+            f"The scoring {shown} does not support sample_weight, so its scores are "
+            "not weighted."
+        )
+    return {"sample_weight": params["sample_weight"]} if passes else {}

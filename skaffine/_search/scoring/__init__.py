@@ -1,0 +1,1 @@
+"""Scoring the members of a family on one split."""

@@ -1,0 +1,96 @@
+"""Every candidate's held-out predictions, with the splits stacked."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._data.memory import row_blocks
+from ..._data.splits import Split
+from ..._engine.held_out import HeldOut
+from ..._risk.sums import ResidualSums, ResidualTable, RowGroup
+from ..._typing import Array
+from ..runner import CrossValidation
+
+
+class StackedPredictions:
+    """The held-out predictions of the splits on which any candidate has some.
+
+    A split on which none could predict says nothing about the weights.
+    """
+
+    def __init__(self, run: CrossValidation, Y: Array) -> None:
+        splits, n_candidates = run.splits, len(run.has_run)
+        self.Y, self.n_candidates = Y, n_candidates
+        self._parts: dict[int, list[tuple[Array, HeldOut]]] = {}
+        counts = np.zeros(n_candidates, dtype=int)
+        for outcome in run.counted_outcomes():
+            if outcome.held_out is not None and len(splits[outcome.split].test):
+                part = outcome.columns, outcome.held_out
+                self._parts.setdefault(outcome.split, []).append(part)
+                counts[outcome.columns] += 1
+        self.splits = [splits[number] for number in sorted(self._parts)]
+        # Which candidates have predictions on all of those splits.
+        self.complete = (counts == len(self.splits)) & (counts > 0)
+
+    @property
+    def rows(self) -> Array:
+        """The numbers of the stacked rows, which may repeat."""
+        return np.concatenate([split.test for split in self.splits])
+
+    def sums(
+        self, weights: Array | None, per_target: bool, scales: Array | None = None
+    ) -> ResidualSums:
+        """Return the sums of the residuals that squared error needs."""
+        groups = []
+        for split in self.splits:
+            tables = [
+                ResidualTable(columns, partial(_read, held_out), held_out.source_width)
+                for columns, held_out in self._parts[split.number]
+            ]
+            own_weights = None if weights is None else weights[split.test]
+            groups.append(RowGroup(tables, len(split.test), own_weights))
+        shape = self.n_candidates, self.Y.shape[1]
+        return ResidualSums(groups, *shape, per_target=per_target, scales=scales)
+
+    def of_candidates(self, split: Split, wanted: Array, positions: Array) -> Array:
+        """Return some candidates' predictions at some positions of a test fold."""
+        found = np.empty((len(positions), len(wanted), self.Y.shape[1]))
+        for columns, held_out in self._parts[split.number]:
+            _, into, taken = np.intersect1d(wanted, columns, return_indices=True)
+            if len(into):
+                width = max(len(columns) * self.Y.shape[1], held_out.source_width)
+                for block in row_blocks(len(positions), width):
+                    predictions = held_out.predictions(positions[block])
+                    found[block, into] = predictions[:, taken]
+        return found
+
+    def of_mix(self, split: Split, weights: Array) -> Array:
+        """Return a mix's predictions for a test fold. ``weights`` has two axes."""
+        support = np.flatnonzero(weights.any(axis=0))
+        positions = np.arange(len(split.test))
+        mix = np.empty((len(positions), self.Y.shape[1]))
+        for block in row_blocks(len(positions), len(support) * self.Y.shape[1]):
+            members = self.of_candidates(split, support, positions[block])
+            mix[block] = (members * weights.T[support]).sum(axis=1)
+        return mix
+
+    def out_of_fold(self, weights: Array) -> Array:
+        """Return the mix's mean held-out prediction for each row, or NaN."""
+        total, counts = np.zeros(self.Y.shape), np.zeros((len(self.Y), 1))
+        support = np.flatnonzero(weights.any(axis=0))
+        for split in self.splits:
+            present = np.concatenate([c for c, _ in self._parts[split.number]])
+            if np.isin(support, present).all():
+                rows, mix = split.test, self.of_mix(split, weights)
+                if split.tests_on_training_rows:
+                    is_held_out = ~np.isin(rows, split.train)
+                    rows, mix = rows[is_held_out], mix[is_held_out]
+                np.add.at(total, rows, mix)
+                np.add.at(counts, rows, 1)
+        return np.divide(
+            total, counts, out=np.full_like(total, np.nan), where=counts > 0
+        )
+
+
+def _read(held_out: HeldOut, rows: slice) -> tuple[Array, None, None]:
+    return held_out.residuals(rows), None, None

@@ -1,0 +1,139 @@
+"""CatBoost across the count of rounds. The library is never imported here."""
+
+from typing import Any
+
+from ..._typing import Array, Data, Estimator, Params
+from ..._validation import is_anything, is_count, one_of
+from .._base import Declined
+from .._registry import register_by_name
+from .rounds import FirstRounds, KnownArguments
+
+# No round looks at how many follow it, or changes an earlier tree, whatever the values
+# of these. Monotone constraints and Langevin boosting shrink earlier trees.
+_ANY_VALUE = """
+    allow_const_label allow_writing_files auto_class_weights bagging_temperature
+    boost_from_average boosting_type bootstrap_type border_count cat_features
+    class_names class_weights classes_count colsample_bylevel custom_loss custom_metric
+    depth eta eval_metric feature_border_type feature_weights grow_policy has_time
+    ignored_features l2_leaf_reg leaf_estimation_backtracking leaf_estimation_iterations
+    leaf_estimation_method learning_rate logging_level loss_function max_bin
+    max_ctr_complexity max_depth max_leaves min_child_samples min_data_in_leaf
+    model_size_reg nan_mode num_leaves objective one_hot_max_size random_seed
+    random_state random_strength reg_lambda rsm sampling_frequency scale_pos_weight
+    score_function silent subsample thread_count train_dir used_ram_limit verbose
+"""
+# With none of these, the learning rate is derived from the count of rounds.
+_FIX_THE_RATE = """
+    learning_rate eta l2_leaf_reg reg_lambda leaf_estimation_iterations
+    leaf_estimation_method
+"""
+_DEFAULT_ROUNDS = 1000
+
+
+class CatBoostRounds(FirstRounds):
+    """The first rounds of one CatBoost fit, or of a few.
+
+    CatBoost derives some defaults from the count of rounds, such as the number of
+    steps for each leaf. So each shorter member is started, and stopped after one round,
+    to learn its settings. Members share a fit only if those agree.
+    """
+
+    path = ("iterations", "n_estimators", "num_boost_round", "num_trees")
+    arguments = KnownArguments(
+        dict.fromkeys(_ANY_VALUE.split(), is_anything) | dict.fromkeys(path, is_count),
+        task_type=one_of("CPU"),
+    )
+    fit_parameters = ("sample_weight", "cat_features", "verbose", "silent")
+
+    @classmethod
+    def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
+        names = [name for name in cls.path if name in setting]
+        if len(names) > 1:
+            return f"two counts of rounds, {names[0]} and {names[1]}"
+        loss = str(setting.get("objective") or setting.get("loss_function"))
+        if loss.startswith(("MultiQuantile", "RMSEWithUncertainty")):
+            return "it predicts several values for one target"
+        if all(setting.get(name) is None for name in _FIX_THE_RATE.split()):
+            return "an automatic learning_rate, which depends on the count of rounds"
+        return None
+
+    def fit(self, X: Data, Y: Any, weights: Any) -> None:
+        members = range(len(self.settings))
+        longest_first = sorted(members, key=self.rounds_asked, reverse=True)
+        self._own_fits = {longest_first[0]: self.fit_member(longest_first[0], X)}
+        self.counts, derived = [], []
+        for index in members:
+            started = self._own_fits.get(index)
+            if started is None:
+                started = self.fit_with(index, X, callbacks=[_StopAtOnce()])
+            derived.append(started.get_all_params())
+            self.counts.append(derived[-1].pop("iterations"))
+        self.sources = [None] * len(derived)
+        for index in longest_first:
+            if self.sources[index] is not None:
+                continue
+            if index not in self._own_fits:
+                self._own_fits[index] = self.fit_member(index, X)
+            model = self._own_fits[index]
+            if model.tree_count_ != self.counts[index]:
+                raise Declined("CatBoost stopped before its last round")
+            for other, settings in enumerate(derived):
+                if settings == derived[index]:
+                    self.sources[other] = model
+        self.n_real_fits = len(self._own_fits)  # One round is not worth counting.
+
+    def rounds_asked(self, index: int) -> int:
+        setting = self.settings[index]
+        counts = (int(setting[name]) for name in self.path if name in setting)
+        return next(counts, _DEFAULT_ROUNDS)
+
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
+        if index in self._own_fits:
+            return self._own_fits[index]
+        return super().fitted_estimator(index, unfitted)
+
+    @classmethod
+    def rounds_kept(cls, model: Estimator) -> int:
+        return model.tree_count_
+
+    @classmethod
+    def predict_rounds(
+        cls, model: Estimator, X: Data, counts: list[int]
+    ) -> list[Array]:
+        return [model.predict(X, ntree_end=count) for count in counts]
+
+
+class CatBoostClassifierRounds(CatBoostRounds):
+    """The same for classifiers, which are scored through shortened copies.
+
+    A copy predicts as its own fit would, but has no ``n_features_in_`` and keeps the
+    longer training log. That is why a regressor, of which a search may keep several,
+    hands out none. A classifier's search keeps one member, which gets its own fit.
+    """
+
+    arguments = KnownArguments(
+        CatBoostRounds.arguments,
+        grow_policy=one_of("SymmetricTree"),  # CatBoost can shorten no other kind.
+    )
+
+    @classmethod
+    def cut(cls, model: Estimator, count: int, unfitted: Estimator) -> Estimator:
+        part = model.copy()
+        part.shrink(count)
+        part.get_feature_importance()  # This renews feature_importances_.
+        # A fitted model refuses new arguments, so move its state as a pickle would.
+        arguments = part.get_params()
+        state = part.__getstate__()
+        unfitted.__setstate__({n: v for n, v in state.items() if n not in arguments})
+        return unfitted
+
+
+class _StopAtOnce:
+    """A callback that ends a fit after its first round."""
+
+    def after_iteration(self, progress: Any) -> bool:
+        return False
+
+
+register_by_name("catboost", "CatBoostRegressor", CatBoostRounds)
+register_by_name("catboost", "CatBoostClassifier", CatBoostClassifierRounds)

@@ -1,0 +1,154 @@
+"""LightGBM across the count of rounds. The library is never imported here."""
+
+import copy
+import re
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array, Data, Estimator, Params
+from ..._validation import is_anything, is_count, none_or, one_of
+from .._registry import register_by_name
+from .rounds import FirstRounds, KnownArguments
+
+# Any of these overrules n_estimators.
+_ALIASES = """
+    max_iter n_iter nrounds num_boost_round num_iteration num_iterations num_round
+    num_rounds num_tree num_trees
+""".split()  # noqa: SIM905
+# No round looks at how many follow it, whatever the values of these. After the first
+# three lines come settings of the library that its estimators take through **kwargs.
+_ANY_VALUE = """
+    class_weight colsample_bytree importance_type learning_rate max_depth
+    min_child_samples min_child_weight min_split_gain n_jobs num_leaves objective
+    random_state reg_alpha reg_lambda subsample subsample_for_bin subsample_freq
+    alpha bagging_fraction bagging_freq bagging_seed boost_from_average cat_l2
+    cat_smooth categorical_feature colsample_bynode data_sample_strategy deterministic
+    eta extra_seed extra_trees fair_c feature_fraction feature_fraction_bynode
+    feature_fraction_seed feature_pre_filter force_col_wise force_row_wise
+    interaction_constraints is_unbalance lambda_l1 lambda_l2 linear_lambda linear_tree
+    max_bin max_cat_threshold max_cat_to_onehot max_delta_step max_leaves metric
+    min_data min_data_in_bin min_data_in_leaf min_data_per_group min_gain_to_split
+    min_sum_hessian_in_leaf monotone_constraints monotone_constraints_method nthread
+    num_class num_threads other_rate path_smooth poisson_max_delta_step reg_sqrt
+    scale_pos_weight seed silent top_rate tweedie_variance_power use_missing verbose
+    verbosity zero_as_missing
+"""
+# The library's other names for those settings.
+_OTHER_NAMES = """
+    app application bagging bagging_fraction_seed bin_construct_sample_cnt cat_column
+    cat_feature categorical_column categorical_features extra_tree l1_regularization
+    l2_regularization lambda linear_trees loss max_bins max_leaf max_leaf_nodes
+    max_leaf_output max_tree_output mc mc_method metric_types metrics min_data_per_leaf
+    min_hessian min_samples_leaf min_sum_hessian min_sum_hessian_per_leaf
+    monotone_constraining_method monotone_constraint monotonic_cst nthreads num_classes
+    num_leaf num_thread objective_type random_seed shrinkage_rate sub_feature
+    sub_feature_bynode sub_row unbalance unbalanced_sets
+"""
+_is_additive = one_of("gbdt", "gbrt", "goss")
+
+
+class LightGBMRounds(FirstRounds):
+    """The first rounds of one LightGBM fit.
+
+    DART and the random forest mode rescale earlier trees, so they take the ordinary
+    route, as does early stopping.
+    """
+
+    path = ("n_estimators", *_ALIASES)
+    arguments = KnownArguments(
+        dict.fromkeys((_ANY_VALUE + _OTHER_NAMES).split(), is_anything)
+        | dict.fromkeys(path, is_count),
+        boosting_type=_is_additive,
+        boosting=_is_additive,
+        device=none_or(one_of("cpu")),
+        device_type=none_or(one_of("cpu")),
+    )
+    fit_parameters = ("sample_weight", "categorical_feature", "feature_name")
+    rows_to_compare = 2_000
+
+    @classmethod
+    def shared_arguments(cls, setting: Params) -> Params:
+        """Keep apart members that give the count of rounds under different names."""
+        names = [name for name in _ALIASES if name in setting]
+        return {**super().shared_arguments(setting), "aliases": " ".join(names)}
+
+    @classmethod
+    def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
+        names = [name for name in _ALIASES if name in setting]
+        if len(names) > 1:
+            return f"two counts of rounds, {names[0]} and {names[1]}"
+        return None
+
+    def fit(self, X: Data, Y: Any, weights: Any) -> None:
+        # A round that finds no split is dropped, though a later one may find some. So
+        # note how many are kept after each.
+        kept = []
+
+        def note(progress: Any) -> None:
+            kept.append(progress.model.current_iteration())
+
+        asked = [self.rounds_asked(index) for index in range(len(self.settings))]
+        longest = self.fit_with(int(np.argmax(asked)), X, callbacks=[note])
+        self.counts = [kept[count - 1] for count in asked]
+        self.sources = [longest] * len(asked)
+
+    def rounds_asked(self, index: int) -> int:
+        return _rounds_in(self.settings[index])
+
+    @classmethod
+    def rounds_kept(cls, model: Estimator) -> int:
+        return model.booster_.current_iteration()
+
+    @classmethod
+    def cut(cls, model: Estimator, count: int, unfitted: Estimator) -> Estimator:
+        arguments = unfitted.get_params()
+        asked = _rounds_in(arguments)
+        text = model.booster_.model_to_string(num_iteration=count)
+        text = re.sub(r"\[num_iterations: \d+\]", f"[num_iterations: {asked}]", text)
+        booster = type(model.booster_)(model_str=text)
+        # Copy the estimator, with the shorter booster in the place of its own.
+        part = copy.deepcopy(model, {id(model.booster_): booster})
+        return part.set_params(**{n: arguments[n] for n in cls.path if n in arguments})
+
+    @classmethod
+    def begins_with(cls, model: Estimator, part: Estimator) -> bool:
+        count = cls.rounds_kept(part)
+        return _adds_rounds(model) and _trees(model, count) == _trees(part, count)
+
+    @classmethod
+    def predict_rounds(
+        cls, model: Estimator, X: Data, counts: list[int]
+    ) -> list[Array]:
+        if not _adds_rounds(model):
+            return [model.predict(X, num_iteration=count) for count in counts]
+        found, so_far = [], 0.0
+        for start, stop in zip([0, *counts], counts):
+            added = model.predict(X, start_iteration=start, num_iteration=stop - start)
+            so_far = so_far + added
+            found.append(so_far)
+        return found
+
+
+def _rounds_in(setting: Params) -> int:
+    """The count of rounds that a setting asks for."""
+    for name in _ALIASES:
+        if name in setting:
+            return int(setting[name])
+    return int(setting["n_estimators"])
+
+
+def _adds_rounds(model: Estimator) -> bool:
+    """Whether a prediction is the plain sum of the rounds, with no link function."""
+    is_plain = model.objective_ in ("regression", "regression_l1", "huber", "quantile")
+    return is_plain and "reg_sqrt" not in model.get_params()
+
+
+def _trees(model: Estimator, count: int) -> tuple[str, Any]:
+    """The first trees as text, and the categories to which their codes refer."""
+    text = model.booster_.model_to_string(num_iteration=count)
+    return text.partition("end of trees")[0], model.booster_.pandas_categorical
+
+
+register_by_name("lightgbm", "LGBMRegressor", LightGBMRounds)
+register_by_name("lightgbm", "LGBMClassifier", LightGBMRounds)

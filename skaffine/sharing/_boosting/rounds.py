@@ -1,0 +1,136 @@
+"""The base of shared fits for boosting, whose first rounds are a smaller model."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._data.isolation import input_for
+from ..._data.rows import count_rows
+from ..._typing import Array, Data, Estimator
+from .._real_fits import RealFits
+
+
+class FirstRounds(RealFits):
+    """Fit the member with the most rounds, and read the others off its first rounds.
+
+    Attributes
+    ----------
+    counts : list of int
+        For each member, how many rounds its own fit would keep. That is fewer than
+        it asks for if boosting stops early.
+    sources : list of estimators
+        For each member, a fitted model that begins with those rounds.
+    rows_to_compare : int
+        With fewer rows than this, separate predictions cost less than finding out
+        which models begin alike.
+    """
+
+    rows_to_compare: ClassVar[int] = 0
+
+    def fit(self, X: Data, Y: Any, weights: Any) -> None:
+        asked = [self.rounds_asked(index) for index in range(len(self.settings))]
+        longest = self.fit_member(int(np.argmax(asked)), X)
+        self.counts = [min(count, self.rounds_kept(longest)) for count in asked]
+        self.sources = [longest] * len(asked)
+
+    def predict(self, X: Data) -> Array:
+        found = self._predict_from(self.sources, self.counts, X)
+        columns = [np.reshape(values, (len(values), -1)) for values in found]
+        return np.stack(columns, axis=1)
+
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
+        return self.cut(self.sources[index], self.counts[index], unfitted)
+
+    @classmethod
+    def predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
+        if len(estimators) == 1 or (count_rows(X) or 0) < cls.rows_to_compare:
+            return super().predict_together(estimators, X)
+        longest = max(estimators, key=cls.rounds_kept)
+        sources = list(estimators)
+        for index, each in enumerate(estimators):
+            if each is not longest and cls.begins_with(longest, each):
+                sources[index] = longest
+        counts = [cls.rounds_kept(each) for each in estimators]
+        return cls._predict_from(sources, counts, X)
+
+    def rounds_asked(self, index: int) -> int:
+        """Return how many rounds a member's arguments ask for."""
+        return int(self.settings[index][self.path[0]])
+
+    @classmethod
+    @abstractmethod
+    def rounds_kept(cls, model: Estimator) -> int:
+        """Return how many rounds a fitted model holds."""
+
+    @classmethod
+    def cut(cls, model: Estimator, count: int, unfitted: Estimator) -> Estimator | None:
+        """Return the first rounds of a model, with the arguments of ``unfitted``.
+
+        The default, None, has such a member fitted in the ordinary way.
+        """
+        return None
+
+    @classmethod
+    def begins_with(cls, model: Estimator, part: Estimator) -> bool:
+        """Return whether ``part`` is known to be the first rounds of ``model``."""
+        return False
+
+    @classmethod
+    def predict_rounds(
+        cls, model: Estimator, X: Data, counts: list[int]
+    ) -> list[Array]:
+        """Return the predictions after each of some rising counts of rounds."""
+        wanted, found = set(counts), []
+        for count, values in enumerate(model.staged_predict(X), start=1):
+            if count in wanted:
+                found.append(values)
+            if count == counts[-1]:
+                break
+        return found
+
+    def fit_with(self, index: int, X: Data, **params: Any) -> Estimator:
+        """Fit one member, with more arguments for its ``fit``, such as a callback."""
+        task = self.task
+        self.task = replace(task, params={**task.params, **params})
+        try:
+            return self.fit_member(index, X)
+        finally:
+            self.task = task
+
+    @classmethod
+    def _predict_from(
+        cls, sources: Sequence[Estimator], counts: Sequence[int], X: Data
+    ) -> list[Array]:
+        """Predict from the first rounds of each source, with one pass over a model."""
+        found = {}
+        for key, model in {id(each): each for each in sources}.items():
+            wanted = sorted({n for n, each in zip(counts, sources) if each is model})
+            if wanted == [cls.rounds_kept(model)]:
+                predictions = [model.predict(input_for(model, X))]
+            else:
+                predictions = cls.predict_rounds(model, input_for(model, X), wanted)
+            for count, values in zip(wanted, predictions, strict=True):
+                found[key, count] = values
+        return [found[id(model), count] for model, count in zip(sources, counts)]
+
+
+class KnownArguments(dict[str, Callable[[Any], bool]]):
+    """Tests of the arguments of a library that takes many, and reads None as unset.
+
+    An argument that is not listed is honoured only when it is None.
+    """
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return super().get(name, _is_none)
+
+
+def _is_none(value: Any) -> bool:
+    return value is None
+
+
+def same_objects(first: Sequence[Any], second: Sequence[Any]) -> bool:
+    """Return whether two sequences hold the very same objects, in the same order."""
+    return len(first) == len(second) and all(a is b for a, b in zip(first, second))
