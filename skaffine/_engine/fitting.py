@@ -157,6 +157,7 @@ def task_for(family: Family, features: Features, terms: Terms) -> FitTask:
         exact=[terms.exact or m.index == terms.best_index for m in family.members],
         n_jobs=terms.n_jobs,
         cache=features.caches.setdefault(template.key_of_params(), {}),
+        is_classifier=template.estimator_type == "classifier",
     )
 
 

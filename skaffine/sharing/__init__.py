@@ -2,7 +2,7 @@
 
 # Each of these modules registers its shared fits.
 from . import _boosting, _linear, _svm, _trees  # noqa: F401
-from ._base import FitTask, SharedFit
+from ._base import Declined, FitTask, SharedFit
 from ._registry import register_shared_fit
 
-__all__ = ["FitTask", "SharedFit", "register_shared_fit"]
+__all__ = ["Declined", "FitTask", "SharedFit", "register_shared_fit"]

@@ -42,6 +42,8 @@ class FitTask:
         How many cores this task may use. Above one, they would otherwise be idle.
     cache : dict
         Shared with other families that are fitted on the same X, y and ``params``.
+    is_classifier : bool
+        Whether the members are classifiers, so that y holds labels of any type.
     """
 
     X: Data
@@ -51,14 +53,16 @@ class FitTask:
     exact: Sequence[bool]
     n_jobs: int = 1
     cache: dict[Key, Any] = field(default_factory=dict)
+    is_classifier: bool = False
 
 
 class SharedFit(ABC):
     """One fit that answers for a family of candidates.
 
     A subclass sets ``path`` and ``arguments``, writes :meth:`fit` and
-    :meth:`predict`, and is named in :func:`register_shared_fit`. The other methods
-    have defaults, to be overridden for speed.
+    :meth:`predict`, and is named in :func:`register_shared_fit`. For a classifier,
+    it may also write :meth:`predict_proba` and :meth:`decision_function`. The other
+    methods have defaults, to be overridden for speed.
 
     Parameters
     ----------
@@ -143,13 +147,33 @@ class SharedFit(ABC):
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         """Do the shared work, without changing the arguments.
 
-        X is whatever the members' own ``fit`` would get, not yet validated. Y is
-        float64, of shape (n_samples, n_targets). Weights may be zero.
+        X is whatever the members' own ``fit`` would get, not yet validated. Y has
+        shape (n_samples, n_targets). It is float64 for a regressor, and holds the
+        labels as they are for a classifier. Weights may be zero.
         """
 
     @abstractmethod
     def predict(self, X: Data) -> Array:
-        """Return predictions of shape (n_rows, n_members, n_targets)."""
+        """Return predictions of shape (n_rows, n_members, n_targets).
+
+        A classifier's are labels. It is asked only if it has one target.
+        """
+
+    def predict_proba(self, X: Data) -> Array | None:
+        """Return probabilities of shape (n_rows, n_members, n_classes).
+
+        The classes are the sorted labels of the training rows. The default, None,
+        has each member asked in turn, through :meth:`fitted_estimator`.
+        """
+        return None
+
+    def decision_function(self, X: Data) -> Array | None:
+        """Return the members' decision functions, stacked along the second axis.
+
+        The shape is (n_rows, n_members) for two classes. The default, None, has each
+        member asked in turn, through :meth:`fitted_estimator`.
+        """
+        return None
 
     def predict_splits(
         self, task: FitTask, splits: Sequence[Any]
@@ -191,7 +215,8 @@ class SharedFit(ABC):
 
     def _checked(self, task: FitTask) -> tuple[Data, Array, Array | None]:
         """The arguments of :meth:`fit`. Note what a real fit would record of them."""
-        X, target = self.prepare(task.X), check_target(task.y)
+        X = self.prepare(task.X)
+        target = np.asarray(task.y) if task.is_classifier else check_target(task.y)
         check_lengths(count_rows(X), len(target))
         self._column_attributes = describe_columns(X)
         self._flat_target = target.ndim == 1

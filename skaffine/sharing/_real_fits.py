@@ -14,8 +14,7 @@ from ._base import FitTask, SharedFit
 class RealFits(SharedFit):
     """A shared fit that really fits a few members, and derives the rest from them.
 
-    Its ``fit`` gets y and the weights as the user gave them, so it can serve a
-    classifier too. A classifier is scored through :meth:`fitted_estimator` alone.
+    Its ``fit`` gets y and the weights as the user gave them, to pass them on.
     """
 
     task: FitTask  # Set only while ``fit`` runs.

@@ -3,6 +3,7 @@
 import copy
 import pickle
 import re
+from dataclasses import replace
 
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
@@ -45,7 +46,8 @@ def fit_shared(members, X, y, exact=True, **params):
     assert set(params) <= set(kind.fit_parameters)
     fit = kind(settings)
     exact = [exact] * len(members)
-    fit.fit_task(FitTask(X, y, params, lambda index: clone(members[index]), exact))
+    task = FitTask(X, y, params, lambda index: clone(members[index]), exact)
+    fit.fit_task(replace(task, is_classifier=is_classifier(members[0])))
     return fit
 
 
@@ -78,6 +80,19 @@ def assert_same_model(found, own, X):
             assert_allclose(value, expected, tolerance, tolerance, err_msg=name)
         else:
             assert_array_equal(value, expected, err_msg=name)
+
+
+def assert_same_responses(fit, own, X):
+    """Compare a shared fit of classifiers with own fits. Return what it answered."""
+    tolerance, answered = tolerance_for(X), {"predict"}
+    assert_array_equal(fit.predict(X)[:, :, 0].T, [each.predict(X) for each in own])
+    for method in ("predict_proba", "decision_function"):
+        if hasattr(own[0], method) and (found := getattr(fit, method)(X)) is not None:
+            expected = np.stack([getattr(each, method)(X) for each in own], axis=1)
+            assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+            assert_allclose(found, expected, rtol=tolerance, atol=tolerance)
+            answered.add(method)
+    return answered
 
 
 def check_family(estimator, grid, X, y, **params):
