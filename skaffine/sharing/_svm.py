@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.svm import SVC, SVR, NuSVC, NuSVR
 
-from .._data.isolation import input_for, predicted
+from .._data.isolation import input_for
 from .._typing import Array, Data, Estimator, Params
 from .._validation import is_anything, is_integer, is_nonnegative, is_real, one_of
 from ._real_fits import RealFits
@@ -47,7 +47,19 @@ class SameKernel(RealFits):
         self._model = self.fit_member(0, X)
 
     def predict(self, X: Data) -> Array:
-        return np.stack([predicted(self._model, X)] * len(self.settings), axis=1)
+        return self._respond("predict", X)[:, :, None]
+
+    def predict_proba(self, X: Data) -> Array | None:
+        if not hasattr(self._model, "predict_proba"):
+            return None
+        return self._respond("predict_proba", X)
+
+    def decision_function(self, X: Data) -> Array:
+        return self._respond("decision_function", X)
+
+    def _respond(self, method: str, X: Data) -> Array:
+        values = getattr(self._model, method)(input_for(self._model, X))
+        return np.stack([values] * len(self.settings), axis=1)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
         member = copy.copy(self._model)

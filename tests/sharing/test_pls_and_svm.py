@@ -4,10 +4,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.cross_decomposition import PLSRegression
-from sklearn.svm import SVR
+from sklearn.svm import SVC, SVR
 
 from skaffine.sharing._registry import shared_fit_for
-from tests.sharing.own_fits import check_family, reason_for
+from tests.sharing.own_fits import (
+    assert_same_responses,
+    check_family,
+    members_of,
+    reason_for,
+)
 from tests.sharing.random_families import table
 
 
@@ -49,3 +54,12 @@ def test_machines_of_other_rows_are_not_taken_for_copies():
     pair = [SVR().fit(X, y), SVR(degree=2).fit(X[:60], y[:60])]
     together = shared_fit_for(SVR).predict_together(pair, X)
     assert_array_equal(together, [each.predict(X) for each in pair])
+
+
+def test_classifiers_answer_with_their_labels():
+    X, y = table()
+    labels = np.array(["a", "b", "c"])[np.argsort(y) % 3]
+    grid = {"degree": [1, 2]}
+    fit = check_family(SVC(), grid, X, labels)
+    own = [each.fit(X, labels) for each in members_of(SVC(), grid)]
+    assert assert_same_responses(fit, own, X) == {"predict", "decision_function"}
