@@ -1,16 +1,18 @@
 """Bagged ensembles that differ in ``n_estimators``."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 from sklearn import get_config
 from sklearn.base import is_classifier, is_regressor
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.ensemble import BaggingClassifier, BaggingRegressor
+from sklearn.utils import gen_even_slices
 from sklearn.utils.validation import validate_data
 
 from ..._data.isolation import is_stock
@@ -23,9 +25,13 @@ from .ensembles import (
     by_blocks_of_rows,
     fit_on,
     jobs_for,
+    most_probable,
     seed_of,
     with_fitted_state,
 )
+
+# Takes one estimator of an ensemble and its columns of X. Returns what is averaged.
+Response = Callable[[Estimator, Data], Array]
 
 
 class BaggingFit(RealFits):
@@ -51,8 +57,18 @@ class BaggingFit(RealFits):
         self.n_real_fits = 1
 
     def predict(self, X: Data) -> Array:
-        means = _means_of_starts(self._largest, self._sizes, X)
+        if is_classifier(self._largest):
+            return most_probable(self._largest.classes_, self.predict_proba(X))
+        means = self._means(_predictions, X)
         return means.reshape(len(means), len(self._sizes), -1)
+
+    def predict_proba(self, X: Data) -> Array:
+        return self._means(partial(_probabilities, self._largest.n_classes_), X)
+
+    def decision_function(self, X: Data) -> Array | None:
+        if not hasattr(self._largest, "decision_function"):
+            return None
+        return self._means(_decisions, X)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
         size, largest = self._sizes[index], self._largest
@@ -72,8 +88,12 @@ class BaggingFit(RealFits):
         are_nested = starts == [bag.estimators_ for bag in estimators]
         if not (are_nested and is_regressor(largest) and is_stock(largest)):
             return super().predict_together(estimators, X)
-        means = _means_of_starts(largest, sizes, X)
+        means = _means_of_starts(largest, sizes, largest.n_jobs, _predictions, X)
         return [means[:, column].copy() for column in range(len(sizes))]
+
+    def _means(self, respond: Response, X: Data) -> Array:
+        n_jobs = self.settings[0]["n_jobs"]
+        return _means_of_starts(self._largest, self._sizes, n_jobs, respond, X)
 
     def _fit_with(self, **changes: Any) -> Estimator:
         """Fit a member with some arguments changed. All such fits have one seed."""
@@ -94,8 +114,31 @@ class BaggingFit(RealFits):
         return self._fit_with(estimator=dummy, n_estimators=size, n_jobs=1, verbose=0)
 
 
-def _means_of_starts(bag: Estimator, sizes: Sequence[int], X: Data) -> Array:
-    """Return the mean predictions of a bag's first estimators, with sizes on axis 1."""
+def _predictions(estimator: Estimator, X: Data) -> Array:
+    return estimator.predict(X)
+
+
+def _decisions(estimator: Estimator, X: Data) -> Array:
+    return estimator.decision_function(X)
+
+
+def _probabilities(n_classes: int, estimator: Estimator, X: Data) -> Array:
+    """Return probabilities of all classes, also those that its sample did not have."""
+    if not hasattr(estimator, "predict_proba"):
+        return np.equal.outer(estimator.predict(X), range(n_classes)).astype(float)
+    probabilities = np.zeros((X.shape[0], n_classes))
+    probabilities[:, estimator.classes_] = estimator.predict_proba(X)
+    return probabilities
+
+
+def _means_of_starts(
+    bag: Estimator, sizes: Sequence[int], n_jobs: int | None, respond: Response, X: Data
+) -> Array:
+    """Return the mean responses of a bag's first estimators, with sizes on axis 1.
+
+    An ensemble adds up one batch of estimators for each of its ``n_jobs``, and then the
+    batches. The same order gives the same rounding, which decides ties between classes.
+    """
     X = validate_data(
         bag,
         X,
@@ -104,17 +147,20 @@ def _means_of_starts(bag: Estimator, sizes: Sequence[int], X: Data) -> Array:
         dtype=None,
         ensure_all_finite=False,
     )
-    return by_blocks_of_rows(partial(_running_means, bag, sizes), X, bag.n_jobs)
+    batches = {n: list(gen_even_slices(n, effective_n_jobs(n_jobs))) for n in sizes}
+    spans = {(batch.start, batch.stop) for n in sizes for batch in batches[n]}
 
+    def means(X: Data) -> Array:
+        sums: dict[tuple[int, int], Any] = dict.fromkeys(spans, 0)
+        for i, columns in enumerate(bag.estimators_features_):
+            response = respond(bag.estimators_[i], X[:, columns])
+            for start, stop in spans:
+                if start <= i < stop:
+                    sums[start, stop] += response
+        totals = (sum(sums[b.start, b.stop] for b in batches[n]) / n for n in sizes)
+        return np.stack(list(totals), axis=1)
 
-def _running_means(bag: Estimator, sizes: Sequence[int], X: Data) -> Array:
-    total, means = 0, {}
-    parts = zip(bag.estimators_, bag.estimators_features_)
-    for size, (estimator, columns) in enumerate(parts, start=1):
-        total = total + estimator.predict(X[:, columns])
-        if size in sizes:
-            means[size] = total / size
-    return np.stack([means[size] for size in sizes], axis=1)
+    return by_blocks_of_rows(means, X, bag.n_jobs)
 
 
 register_shared_fit(BaggingClassifier, BaggingFit)

@@ -66,6 +66,11 @@ def with_fitted_state(unfitted: Estimator, fitted: Estimator) -> Estimator:
     return unfitted
 
 
+def most_probable(classes: Array, probabilities: Array) -> Array:
+    """Return labels of shape (n_rows, n_members, 1). The first class wins a tie."""
+    return classes.take(probabilities.argmax(axis=2))[:, :, None]
+
+
 def by_blocks_of_rows(
     predict: Callable[[Data], Array], X: Data, n_jobs: int | None
 ) -> Array:

@@ -86,12 +86,13 @@ class GrownTree:
         return int(state["nodes"].nbytes + state["values"].nbytes)
 
     def predict(self, X: Any, several: Collection[Limits]) -> list[Array]:
-        """Return a regression tree's predictions, as if cut at each of the limits.
+        """Return its predictions or probabilities, as if cut at each of the limits.
 
-        X is float32, and dense or CSR. Each result has shape (n_rows, n_targets).
+        X is float32, and dense or CSR. Each result has a column for each target or,
+        for a classifier, for each class.
         """
         tree = self.estimator.tree_
-        leaves, values = tree.apply(X), tree.value[:, :, 0]
+        leaves, values = tree.apply(X), tree.value.reshape(tree.node_count, -1)
         ancestry = None
         predictions = []
         for limits in several:

@@ -14,6 +14,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from scipy import sparse
 from sklearn import tree as sklearn_trees
+from sklearn.base import is_classifier
 from sklearn.utils import check_array
 from sklearn.utils.parallel import Parallel, delayed
 
@@ -27,6 +28,7 @@ from .ensembles import (
     by_blocks_of_rows,
     fit_on,
     jobs_for,
+    most_probable,
     seed_of,
     with_fitted_state,
 )
@@ -98,10 +100,19 @@ class TreeFit(RealFits):
         self._latest: dict[tuple[Limits, int], Estimator] = {}
 
     def predict(self, X: Data) -> Array:
+        if is_classifier(self._template):
+            return most_probable(self._template.classes_, self._averages(X))
+        return self._averages(X)
+
+    def predict_proba(self, X: Data) -> Array:
+        return self._averages(X)
+
+    def _averages(self, X: Data) -> Array:
         X = checked_rows(self._template, X)
         sizes = _largest_sizes(self._shapes)
         forests = {limits: self._store.trees(limits, sizes[limits]) for limits in sizes}
-        average = partial(_averages, forests, self._shapes, self._template.n_outputs_)
+        width = next(iter(forests.values()))[0].estimator.tree_.value[0].size
+        average = partial(_averages, forests, self._shapes, width)
         return by_blocks_of_rows(average, X, self._n_jobs)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:

@@ -12,7 +12,7 @@ from sklearn import config_context
 from sklearn.base import clone
 from sklearn.ensemble import BaggingClassifier, BaggingRegressor
 from sklearn.linear_model import Ridge, RidgeClassifier
-from sklearn.neighbors import KNeighborsRegressor
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeClassifier
 
 from skaffine.sharing import FitTask
@@ -53,13 +53,14 @@ def assert_own_fits(bag, X, y, params):
         np.testing.assert_array_equal(ours.predict(X), expected)
         np.testing.assert_array_equal(together[j], expected)
         if isinstance(bag, BaggingClassifier):
-            np.testing.assert_array_equal(
-                ours.predict_proba(X), theirs.predict_proba(X)
-            )
-        else:
-            np.testing.assert_array_equal(
-                fit.predict(X)[:, j], expected.reshape(len(y), -1)
-            )
+            for method in ("predict_proba", "decision_function"):
+                if hasattr(theirs, method):
+                    own = getattr(theirs, method)(X)
+                    np.testing.assert_array_equal(getattr(ours, method)(X), own)
+                    np.testing.assert_array_equal(getattr(fit, method)(X)[:, j], own)
+        np.testing.assert_array_equal(
+            fit.predict(X)[:, j], expected.reshape(len(y), -1), strict=True
+        )
 
 
 @pytest.mark.parametrize(
@@ -77,11 +78,19 @@ def assert_own_fits(bag, X, y, params):
         ),
         (BaggingClassifier(ExtraTreeClassifier()), X, LABELS, WEIGHTS),
         (BaggingClassifier(RidgeClassifier(), max_samples=30), X, LABELS, {}),
+        (BaggingClassifier(RidgeClassifier()), X, Y > 0, {}),
+        (BaggingClassifier(KNeighborsClassifier(3), max_samples=4), X, LABELS, {}),
     ],
 )
 @pytest.mark.parametrize("seed", [3, np.random.RandomState(4)], ids=["int", "state"])
 def test_seeded_members_are_their_own_fits(bag, X, y, params, seed):
     assert_own_fits(clone(bag).set_params(random_state=seed), X, y, params)
+
+
+def test_probabilities_are_rounded_as_with_the_ensembles_own_jobs():
+    bag = BaggingClassifier(ExtraTreeClassifier(max_depth=2), n_jobs=2, random_state=0)
+    with parallel_config(backend="threading"):
+        assert_own_fits(bag, X, LABELS, {})
 
 
 def test_weights_with_metadata_routing():

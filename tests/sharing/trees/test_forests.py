@@ -73,6 +73,10 @@ class Family:
         return [clone(each).fit(X, y, **params) for each in self.unfitted]
 
 
+def assert_identical(found, expected):
+    np.testing.assert_array_equal(found, expected, strict=True)
+
+
 def trees_of(model):
     return getattr(model, "estimators_", [model])
 
@@ -119,9 +123,13 @@ def assert_same_model(ours, theirs, X):
 def assert_predicts_as(family, models, X):
     expected = [model.predict(X) for model in models]
     np.testing.assert_array_equal(family.kind.predict_together(models, X), expected)
-    if not is_classifier(models[0]):
-        stacked = np.stack(expected, axis=1).reshape(X.shape[0], len(models), -1)
-        np.testing.assert_array_equal(family.fit.predict(X), stacked)
+    if is_classifier(models[0]):
+        if models[0].n_outputs_ > 1:
+            return
+        probabilities = np.stack([model.predict_proba(X) for model in models], axis=1)
+        assert_identical(family.fit.predict_proba(X), probabilities)
+    stacked = np.stack(expected, axis=1).reshape(X.shape[0], len(models), -1)
+    assert_identical(family.fit.predict(X), stacked)
 
 
 def random_case(seed):
@@ -145,7 +153,9 @@ def random_case(seed):
     y = pick(y, y, np.column_stack([y, X[:, 1] + y**2]))
     form = pick("dense", "frame", "sparse", "gaps")
     if is_classifier(estimator):
-        y = np.digitize(y, [-0.5, 0.8])
+        y = np.digitize(y, pick([0.0], [-0.5, 0.8], [-0.5, 0.2, 0.8, 2.2]))
+        if y.ndim == 1:
+            y = pick(y, y * 2.0, np.array(list("edcba"))[y])
         estimator.set_params(criterion=pick("gini", "entropy"))
         estimator.set_params(class_weight=pick(None, "balanced"))
     elif form != "gaps":
