@@ -10,6 +10,7 @@ from skaffine.sharing._registry import shared_fit_for
 from tests.sharing.own_fits import (
     assert_same_responses,
     check_family,
+    fit_shared,
     members_of,
     reason_for,
 )
@@ -60,6 +61,6 @@ def test_classifiers_answer_with_their_labels():
     X, y = table()
     labels = np.array(["a", "b", "c"])[np.argsort(y) % 3]
     grid = {"degree": [1, 2]}
-    fit = check_family(SVC(), grid, X, labels)
+    fit = fit_shared(members_of(SVC(), grid), X, labels)
     own = [each.fit(X, labels) for each in members_of(SVC(), grid)]
     assert assert_same_responses(fit, own, X) == {"predict", "decision_function"}
