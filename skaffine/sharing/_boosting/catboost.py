@@ -98,9 +98,9 @@ class CatBoostRounds(FirstRounds):
 
     @classmethod
     def predict_rounds(
-        cls, model: Estimator, X: Data, counts: list[int]
+        cls, model: Estimator, X: Data, counts: list[int], method: str
     ) -> list[Array]:
-        return [model.predict(X, ntree_end=count) for count in counts]
+        return [getattr(model, method)(X, ntree_end=count) for count in counts]
 
 
 class CatBoostClassifierRounds(CatBoostRounds):

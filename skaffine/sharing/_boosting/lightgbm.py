@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_regressor
 
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import is_anything, is_count, none_or, one_of
@@ -118,10 +119,10 @@ class LightGBMRounds(FirstRounds):
 
     @classmethod
     def predict_rounds(
-        cls, model: Estimator, X: Data, counts: list[int]
+        cls, model: Estimator, X: Data, counts: list[int], method: str
     ) -> list[Array]:
         if not _adds_rounds(model):
-            return [model.predict(X, num_iteration=count) for count in counts]
+            return [getattr(model, method)(X, num_iteration=count) for count in counts]
         found, so_far = [], 0.0
         for start, stop in zip([0, *counts], counts):
             added = model.predict(X, start_iteration=start, num_iteration=stop - start)
@@ -141,7 +142,7 @@ def _rounds_in(setting: Params) -> int:
 def _adds_rounds(model: Estimator) -> bool:
     """Whether a prediction is the plain sum of the rounds, with no link function."""
     is_plain = model.objective_ in ("regression", "regression_l1", "huber", "quantile")
-    return is_plain and "reg_sqrt" not in model.get_params()
+    return is_plain and is_regressor(model) and "reg_sqrt" not in model.get_params()
 
 
 def _trees(model: Estimator, count: int) -> tuple[str, Any]:

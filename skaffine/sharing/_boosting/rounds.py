@@ -37,9 +37,15 @@ class FirstRounds(RealFits):
         self.sources = [longest] * len(asked)
 
     def predict(self, X: Data) -> Array:
-        found = self._predict_from(self.sources, self.counts, X)
+        found = self.responses("predict", X)
         columns = [np.reshape(values, (len(values), -1)) for values in found]
         return np.stack(columns, axis=1)
+
+    def predict_proba(self, X: Data) -> Array | None:
+        return self._stacked("predict_proba", X)
+
+    def decision_function(self, X: Data) -> Array | None:
+        return self._stacked("decision_function", X)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
         return self.cut(self.sources[index], self.counts[index], unfitted)
@@ -54,7 +60,11 @@ class FirstRounds(RealFits):
             if each is not longest and cls.begins_with(longest, each):
                 sources[index] = longest
         counts = [cls.rounds_kept(each) for each in estimators]
-        return cls._predict_from(sources, counts, X)
+        return cls._predict_from(sources, counts, X, "predict")
+
+    def responses(self, method: str, X: Data) -> list[Array]:
+        """Return what each member's own method of this name would return."""
+        return self._predict_from(self.sources, self.counts, X, method)
 
     def rounds_asked(self, index: int) -> int:
         """Return how many rounds a member's arguments ask for."""
@@ -80,13 +90,14 @@ class FirstRounds(RealFits):
 
     @classmethod
     def predict_rounds(
-        cls, model: Estimator, X: Data, counts: list[int]
+        cls, model: Estimator, X: Data, counts: list[int], method: str
     ) -> list[Array]:
-        """Return the predictions after each of some rising counts of rounds."""
+        """Return a method's results after each of some rising counts of rounds."""
         wanted, found = set(counts), []
-        for count, values in enumerate(model.staged_predict(X), start=1):
+        for count, values in enumerate(getattr(model, f"staged_{method}")(X), start=1):
             if count in wanted:
-                found.append(values)
+                is_column = method == "decision_function" and values.shape[1:] == (1,)
+                found.append(values[:, 0] if is_column else values)
             if count == counts[-1]:
                 break
         return found
@@ -100,18 +111,24 @@ class FirstRounds(RealFits):
         finally:
             self.task = task
 
+    def _stacked(self, method: str, X: Data) -> Array | None:
+        if not hasattr(self.sources[0], method):
+            return None
+        return np.stack(self.responses(method, X), axis=1)
+
     @classmethod
     def _predict_from(
-        cls, sources: Sequence[Estimator], counts: Sequence[int], X: Data
+        cls, sources: Sequence[Estimator], counts: Sequence[int], X: Data, method: str
     ) -> list[Array]:
         """Predict from the first rounds of each source, with one pass over a model."""
         found = {}
         for key, model in {id(each): each for each in sources}.items():
             wanted = sorted({n for n, each in zip(counts, sources) if each is model})
+            given = input_for(model, X)
             if wanted == [cls.rounds_kept(model)]:
-                predictions = [model.predict(input_for(model, X))]
+                predictions = [getattr(model, method)(given)]
             else:
-                predictions = cls.predict_rounds(model, input_for(model, X), wanted)
+                predictions = cls.predict_rounds(model, given, wanted, method)
             for count, values in zip(wanted, predictions, strict=True):
                 found[key, count] = values
         return [found[id(model), count] for model, count in zip(sources, counts)]

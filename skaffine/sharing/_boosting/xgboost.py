@@ -4,6 +4,7 @@ import copy
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_regressor
 
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import is_anything, is_count, is_integer, none_or, one_of
@@ -77,10 +78,11 @@ class XGBoostRounds(FirstRounds):
 
     @classmethod
     def predict_rounds(
-        cls, model: Estimator, X: Data, counts: list[int]
+        cls, model: Estimator, X: Data, counts: list[int], method: str
     ) -> list[Array]:
         if not _adds_rounds(model):
-            return [model.predict(X, iteration_range=(0, count)) for count in counts]
+            respond = getattr(model, method)
+            return [respond(X, iteration_range=(0, count)) for count in counts]
         found, so_far = [], None
         for rounds in zip([0, *counts], counts):
             so_far = model.predict(X, iteration_range=rounds, base_margin=so_far)
@@ -106,7 +108,10 @@ def _knows_categories(booster: Any) -> bool:
 
 def _adds_rounds(model: Estimator) -> bool:
     """Whether a prediction is the plain sum of the rounds, with no link function."""
-    return model.objective in ("reg:squarederror", "reg:absoluteerror")
+    return is_regressor(model) and model.objective in (
+        "reg:squarederror",
+        "reg:absoluteerror",
+    )
 
 
 register_by_name("xgboost", "XGBRegressor", XGBoostRounds)

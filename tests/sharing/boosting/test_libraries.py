@@ -37,7 +37,7 @@ def catboost(kind="CatBoostRegressor", **options):
 def test_no_library_is_imported():
     code = "import sys, skaffine; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "skaffine.sharing._xgboost" in modules
+    assert "skaffine.sharing._boosting.xgboost" in modules
     assert not {"xgboost", "lightgbm", "catboost"} & set(modules)
 
 
@@ -229,9 +229,9 @@ def test_only_parts_of_one_model_predict_in_one_pass(make, monkeypatch):
     shared, passes = type(fit), []
     original = shared.predict_rounds
 
-    def counted(model, X, counts):
+    def counted(model, X, counts, method):
         passes.append(counts)
-        return original(model, X, counts)
+        return original(model, X, counts, method)
 
     monkeypatch.setattr(shared, "predict_rounds", counted)
     X = np.resize(X, (shared.rows_to_compare, X.shape[1]))

@@ -124,9 +124,9 @@ def test_parts_of_one_model_predict_in_one_pass_after_a_pickle(kind, monkeypatch
     shared, passes = shared_fit_for(kind), []
     original = shared.predict_rounds
 
-    def counted(model, X, counts):
+    def counted(model, X, counts, method):
         passes.append(counts)
-        return original(model, X, counts)
+        return original(model, X, counts, method)
 
     monkeypatch.setattr(shared, "predict_rounds", counted)
     assert_array_equal(shared.predict_together(kept, X), expected)
