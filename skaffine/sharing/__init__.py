@@ -1,7 +1,7 @@
 """Shared fits: one fit that answers for a whole family of candidates."""
 
 # Each of these modules registers its shared fits.
-from . import _boosting, _linear, _svm, _trees  # noqa: F401
+from . import _boosting, _linear, _neighbors, _svm, _trees  # noqa: F401
 from ._base import Declined, FitTask, SharedFit
 from ._registry import register_shared_fit
 

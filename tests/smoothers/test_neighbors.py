@@ -13,9 +13,9 @@ from sklearn.neighbors import (
     RadiusNeighborsRegressor,
 )
 
+from skaffine.sharing._neighbors.search import Search
 from skaffine.sharing._registry import SHARED_FITS, why_declined
 from skaffine.smoothers._neighbors import KNeighborsSmoother, RadiusNeighborsSmoother
-from skaffine.smoothers._neighbors._shared import Search
 from tests.reference import hat_matrix, loo_residuals
 
 RULES = ("uniform", "distance")

@@ -9,18 +9,15 @@ from sklearn.neighbors import RadiusNeighborsRegressor
 from ..._typing import Array, Data
 from ..._validation import is_nonnegative
 from ..._warn import warn
-from .._base import InSample
-from .._registry import register_smoother
-from ._shared import (
-    ROUNDED_ZERO,
+from ...sharing._neighbors.search import (
     SEARCH_ARGUMENTS,
-    NeighborhoodSmoother,
     Search,
-    averaging_matrix,
-    divide,
     is_positive_or_infinite,
     tie_tolerance,
 )
+from .._base import InSample
+from .._registry import register_smoother
+from ._shared import ROUNDED_ZERO, NeighborhoodSmoother, averaging_matrix, divide
 
 # The shared query reaches this much further, to show rows on the outer boundary.
 _MARGIN = 1 + 1e-5

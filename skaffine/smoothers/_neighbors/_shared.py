@@ -2,92 +2,22 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
-from sklearn.metrics import DistanceMetric
-from sklearn.neighbors import VALID_METRICS, NearestNeighbors
+from sklearn.neighbors import NearestNeighbors
 from sklearn.utils import check_array
 
-from ..._typing import Array, Data, Estimator, Params
-from ..._validation import is_count, is_integer, is_positive, none_or, one_of
+from ..._typing import Array, Data, Params
 from ...sharing._base import Declined
+from ...sharing._neighbors.search import with_plain_metric
 from .._base import InSample, Smoother
 from .._checks import are_equal
 
-# Distances this close, in relative terms, may be ordered either way by a search.
-_TIE = {4: 1e-6, 8: 1e-9}  # by the bytes in a float
 # Brute force can return, for a repeated row, this fraction of a usual distance.
 ROUNDED_ZERO = 1e-4
-# A tree prunes by the triangle inequality, which is certain only for these.
-_TRUE_METRICS = one_of(
-    *("euclidean", "l2", "manhattan", "cityblock", "l1", "minkowski", "p"),
-    *("chebyshev", "infinity", "seuclidean", "mahalanobis", "haversine"),
-    *("canberra", "hamming", "jaccard"),
-)
-_is_named_metric = one_of(*set().union(*VALID_METRICS.values()))
-
-
-def _is_metric(value: Any) -> bool:
-    named = _is_named_metric(value)
-    return named or callable(value) or isinstance(value, DistanceMetric)
-
-
-def is_positive_or_infinite(value: Any) -> bool:
-    return is_positive(value) or (isinstance(value, float) and value == np.inf)
-
-
-SEARCH_ARGUMENTS = {
-    "weights": none_or(lambda v: callable(v) or one_of("uniform", "distance")(v)),
-    "algorithm": one_of("auto", "ball_tree", "kd_tree", "brute"),
-    "leaf_size": is_count,
-    "p": none_or(is_positive_or_infinite),
-    "metric": _is_metric,
-    "metric_params": none_or(lambda value: isinstance(value, dict)),
-    "n_jobs": none_or(is_integer),
-}
-
-
-def tie_tolerance(distances: Array) -> float:
-    return _TIE.get(distances.dtype.itemsize, _TIE[8])
-
-
-def auto_is_brute(n_neighbors: int, n_samples: int) -> bool:
-    """Whether ``algorithm="auto"`` finds so many neighbours too many for a tree."""
-    return n_neighbors >= n_samples // 2
-
-
-class Search(NamedTuple):
-    """A fitted scikit-learn neighbours estimator, and how far it can be relied on."""
-
-    estimator: Estimator
-    # Whether a row gets the same answer whatever rows are asked with it. Brute force
-    # breaks ties, and rounds, according to how it shares the rows among threads.
-    rowwise: bool
-    # Whether it finds the true neighbours, so that a wide query holds narrower ones.
-    nested: bool
-
-    @classmethod
-    def fit(cls, estimator: Estimator, X: Data, Y: Array) -> "Search":
-        estimator.fit(X, Y)
-        tree = not sparse.issparse(X) and _uses_tree(estimator)
-        rowwise = tree or estimator.metric == "precomputed"
-        return cls(estimator, rowwise, not tree or _TRUE_METRICS(estimator.metric))
-
-
-def _uses_tree(fitted: Estimator) -> bool:
-    """scikit-learn's choice of algorithm for dense data, which it does not expose."""
-    if fitted.algorithm != "auto":
-        return bool(fitted.algorithm != "brute")
-    metric, k = fitted.effective_metric_, fitted.n_neighbors
-    return (
-        (callable(metric) or metric in VALID_METRICS["ball_tree"])
-        and fitted.n_features_in_ <= 15
-        and not (k is not None and auto_is_brute(k, fitted.n_samples_fit_))
-        and not (metric == "minkowski" and fitted.effective_metric_params_["p"] < 1)
-    )
 
 
 def _require_read_only_metric(setting: Params, X: Data) -> None:
@@ -165,7 +95,7 @@ class NeighborhoodSmoother(Smoother):
         """Give each weight function a family of its own, since it may fail."""
         rule = setting["weights"]
         return {
-            **super().shared_arguments(setting),
+            **with_plain_metric(super().shared_arguments(setting)),
             "weights": rule if callable(rule) else None,
         }
 
