@@ -1,5 +1,7 @@
 """The nearest-neighbour smoothers against scikit-learn's own fits."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +17,11 @@ from sklearn.neighbors import (
 
 from skaffine.sharing._neighbors.search import Search
 from skaffine.sharing._registry import SHARED_FITS, why_declined
-from skaffine.smoothers._neighbors import KNeighborsSmoother, RadiusNeighborsSmoother
+from skaffine.smoothers._neighbors import (
+    KNeighborsSmoother,
+    RadiusNeighborsSmoother,
+    _radius,
+)
 from tests.reference import hat_matrix, loo_residuals
 
 RULES = ("uniform", "distance")
@@ -170,6 +176,36 @@ def test_a_large_mean_costs_no_digits():
         fit(by_k([3, 10]), X, T).in_sample(X, T, None).loo for T in (Y, Y + 2.0**32)
     )
     assert_allclose(shifted, plain, atol=1e-13)
+
+
+@pytest.mark.filterwarnings("ignore:.*no neighbors within")
+@pytest.mark.parametrize("tied", [False, True])
+def test_radii_in_many_blocks_of_rows(tied, monkeypatch):
+    monkeypatch.setattr(_radius, "_BLOCK_PAIRS", 10)
+    assert_matches(by_radius([0.1, 0.2, 0.3], [*RULES, bell]), *draw(24, tied=tied))
+
+
+def test_large_neighbourhoods_are_held_a_block_at_a_time():
+    X, Y, _ = draw(1000)
+    smoother = fit(by_radius([0.1, 2]), X, np.tile(Y, 10), "predictions")
+    tracemalloc.start()
+    smoother.predict(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 24 * len(X) ** 2  # scikit-learn's own query takes 16 for a pair.
+
+
+@pytest.mark.parametrize(
+    ("family", "method"),
+    [(by_k([2, 5]), "kneighbors"), (by_radius([0.1, 0.2]), "radius_neighbors")],
+)
+def test_ties_take_no_more_queries_than_ordinary_fits(family, method, monkeypatch):
+    kind, calls = type(family[0]), []
+    query = getattr(kind, method)
+    monkeypatch.setattr(kind, method, lambda *a: calls.append(a[2]) or query(*a))
+    X, Y, X_new = draw(40, tied=True)
+    fit(family, X, Y, "predictions").predict(X_new)
+    assert len(calls) == 2
 
 
 def test_untied_data_take_one_query(monkeypatch):

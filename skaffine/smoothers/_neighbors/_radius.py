@@ -1,11 +1,14 @@
-"""RadiusNeighborsRegressor: one query, cut into shells, for every radius."""
+"""RadiusNeighborsRegressor: one query, narrowed step by step, for every radius."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from sklearn.neighbors import RadiusNeighborsRegressor
 
+from ..._data.rows import count_rows
 from ..._typing import Array, Data
 from ..._validation import is_nonnegative
 from ..._warn import warn
@@ -19,35 +22,62 @@ from .._base import InSample
 from .._registry import register_smoother
 from ._shared import ROUNDED_ZERO, NeighborhoodSmoother, averaging_matrix, divide
 
-# The shared query reaches this much further, to show rows on the outer boundary.
+# A query that reaches this much further shows the rows on the outer boundary.
 _MARGIN = 1 + 1e-5
+# A block of rows has about so many neighbours in all, which stay in the cache.
+_BLOCK_PAIRS = 2**16
 
 
-class _Pairs(NamedTuple):
-    """Every pair of a row and one of its neighbours, for some candidates."""
+class _Balls(NamedTuple):
+    """The neighbours of a block of rows, laid out as in a CSR matrix."""
 
-    n_rows: int
-    rows: Array
+    rows: slice
+    starts: Array
     columns: Array
     distances: Array
-    shells: Array  # for each pair, the rank of the smallest radius that holds it
-    ranks: dict[int, int]  # for each candidate, the rank of its radius
-    custom: Array | None  # the weights from a user's function
+    custom: Array | None  # The weights from a user's function.
 
-    def where(self, keep: Array) -> "_Pairs":
-        names = ("rows", "columns", "distances", "shells", "custom")
-        parts = {name: getattr(self, name) for name in names}
-        return self._replace(**{k: v[keep] for k, v in parts.items() if v is not None})
+    def where(self, keep: Array) -> "_Balls":
+        kept = np.flatnonzero(keep)
+        custom = None if self.custom is None else self.custom[kept]
+        starts = np.searchsorted(kept, self.starts)
+        return _Balls(
+            self.rows, starts, self.columns[kept], self.distances[kept], custom
+        )
+
+    def row_of_each(self) -> Array:
+        """Return, for each neighbour, the position of its row in the block."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
     def weights(self, rule: Any) -> Array:
         """By distance, neighbours at distance zero take all the weight there is."""
         if self.custom is not None:
-            return self.custom
+            return self.custom.astype(np.float64, copy=False)
         if rule == "uniform":
-            return np.ones(len(self.rows))
-        zero = self.distances == 0
-        touching = np.bincount(self.rows[zero], minlength=self.n_rows) > 0
-        return np.where(touching[self.rows], zero, divide(np.ones(1), self.distances))
+            return np.ones(len(self.columns))
+        weights, zero = divide(np.ones(1), self.distances), self.distances == 0
+        if zero.any():
+            touching = np.diff(np.searchsorted(np.flatnonzero(zero), self.starts)) > 0
+            np.copyto(weights, zero, where=np.repeat(touching, np.diff(self.starts)))
+        return weights
+
+    def means(self, weights: Array, Y: Array) -> tuple[Array, Array]:
+        """Return each row's weighted mean of Y, and the sum of its weights."""
+        totals = np.zeros(len(self.starts) - 1)
+        filled = np.flatnonzero(np.diff(self.starts))
+        totals[filled] = np.add.reduceat(weights, self.starts[filled])
+        shape = len(totals), len(Y)
+        sums = sparse.csr_array((weights, self.columns, self.starts), shape) @ Y
+        return divide(sums, totals[:, None]), totals
+
+
+class _Found(NamedTuple):
+    """The neighbours that some candidates of one radius use for a block of rows."""
+
+    members: list[int]
+    balls: _Balls
+    is_sure: bool  # Whether no neighbour was found on the boundary, to rounding.
+    reach: float  # The largest distance that the query found in this block.
 
 
 class RadiusNeighborsSmoother(NeighborhoodSmoother):
@@ -63,12 +93,13 @@ class RadiusNeighborsSmoother(NeighborhoodSmoother):
     }
 
     def predict(self, X: Data) -> Array:
-        means = None
-        for pairs, _ in self._queries(X, range(len(self.settings))):
-            if means is None:
-                means = self._blank(pairs.n_rows, self._Y.shape[1])
-            self._average(pairs, self._Y[pairs.columns], means)
-        assert means is not None
+        means = self._blank(count_rows(X) or 0, self._Y.shape[1])
+        Y = np.ascontiguousarray(self._Y)
+        for members, balls, *_ in self._find(X, range(len(self.settings))):
+            for rule, group in self._by_rule(members):
+                means[balls.rows, group] = balls.means(balls.weights(rule), Y)[0][
+                    :, None
+                ]
         if np.isnan(means).any():
             warn(
                 "Some rows have no neighbors within the radius, so their predictions "
@@ -84,58 +115,77 @@ class RadiusNeighborsSmoother(NeighborhoodSmoother):
     def _blank(self, n_rows: int, width: int) -> Array:
         return np.empty((n_rows, len(self.settings), width))
 
-    def _queries(self, X: Data, wanted: Sequence[int]) -> Iterator[tuple[_Pairs, bool]]:
-        """Pairs that cover each candidate once, and whether rounding left no doubt."""
-        plain = [j for j in wanted if not callable(self._rules[j])]
-        if plain and self._search.nested:
-            pairs = self._ask(X, self._radii[plain].max() * _MARGIN, plain)
-            pairs = _cut(pairs, {j: self._radii[j] for j in plain})
-            plain = [j for j in plain if j not in pairs.ranks]
-            if pairs.ranks:
-                yield pairs, True
-        for radius in np.unique(self._radii[plain]):
-            members = [j for j in plain if self._radii[j] == radius]
-            yield self._ask(X, radius, members), False
+    def _find(
+        self, X: Data, wanted: Sequence[int], past: bool = False, whole: bool = False
+    ) -> Iterator[_Found]:
+        """Yield each candidate's neighbours. A later answer replaces an earlier one.
+
+        With ``past``, the largest radius is checked for rows on its boundary too.
+        With ``whole``, all the rows are one block.
+        """
+        plain: dict[float, list[int]] = {}
         for j in wanted:
-            if callable(self._rules[j]):
-                yield self._ask(X, self._radii[j], [j]), False
+            if not callable(self._rules[j]):
+                plain.setdefault(self._radii[j], []).append(j)
+        radii = sorted(plain, reverse=True)
+        doubtful = set(radii)
+        if radii and self._search.nested:
+            doubtful.clear()
+            outer = radii[0] * _MARGIN if past else radii[0]
+            for balls in self._ask(X, outer, None, whole):
+                tolerance = tie_tolerance(balls.distances)
+                reach = balls.distances.max(initial=0) if past else 0
+                for radius in radii:
+                    if past or radius < outer:
+                        balls = balls.where(balls.distances <= radius * (1 + tolerance))
+                        if balls.distances.max(initial=-1) >= radius * (1 - tolerance):
+                            doubtful.add(radius)
+                    if radius not in doubtful:
+                        yield _Found(plain[radius], balls, True, reach)
+        alone: list[tuple[list[int], Any]] = [(plain[r], None) for r in doubtful]
+        alone += [([j], self._rules[j]) for j in wanted if callable(self._rules[j])]
+        for members, function in alone:
+            for balls in self._ask(X, self._radii[members[0]], function, whole):
+                yield _Found(members, balls, False, 0)
 
-    def _ask(self, X: Data, radius: float, members: list[int]) -> _Pairs:
-        """scikit-learn's own neighbours within one radius, as a single shell."""
+    def _ask(
+        self, X: Data, radius: float, function: Any, whole: bool
+    ) -> Iterator[_Balls]:
+        """scikit-learn's own neighbours within one radius, a block at a time."""
         distances, indices = self._search.estimator.radius_neighbors(X, float(radius))
-        n = len(indices)
-        rows = np.repeat(np.arange(n), [len(near) for near in indices])
-        flat, rule = np.concatenate(distances), self._rules[members[0]]
-        custom = np.concatenate(rule(distances)) if callable(rule) else None
-        shells, ranks = np.zeros(len(rows), int), dict.fromkeys(members, 0)
-        return _Pairs(n, rows, np.concatenate(indices), flat, shells, ranks, custom)
-
-    def _average(self, pairs: _Pairs, values: Array, out: Array) -> None:
-        """Write the weighted means of the pairs' values into the candidates' slots."""
-        n, depth = pairs.n_rows, max(pairs.ranks.values()) + 1
-        cells = pairs.rows * depth + pairs.shells
-
-        def within(amounts: Array) -> Array:
-            return np.bincount(cells, amounts, n * depth).reshape(n, depth).cumsum(1)
-
-        for rule, group in self._by_rule(list(pairs.ranks)):
-            weights, ranks = pairs.weights(rule), [pairs.ranks[j] for j in group]
-            totals = within(weights)
-            for t, column in enumerate(values.T):
-                out[:, group, t] = divide(within(weights * column), totals)[:, ranks]
+        custom = None if function is None else function(distances)
+        starts = np.cumsum([0, *map(len, indices)])
+        cuts = np.flatnonzero(np.diff(starts[:-1] // _BLOCK_PAIRS)) + 1
+        for first, last in pairwise([0, *([] if whole else cuts), len(indices)]):
+            rows = slice(first, last)
+            yield _Balls(
+                rows,
+                starts[first : last + 1] - starts[first],
+                np.concatenate(indices[rows]),
+                np.concatenate(distances[rows]),
+                None if custom is None else np.concatenate(custom[rows]),
+            )
 
     def _fit_own_rows(self, X: Data, Y: Array) -> InSample:
         with_loo = self.exact_loo = self.need == "leverages"
-        fit, held_out = self._blank(len(Y), Y.shape[1] + 1), self._blank(*Y.shape)
-        for pairs, sure in self._queries(X, range(len(self.settings))):
-            own = pairs.rows == pairs.columns
-            self._average(pairs, np.column_stack([Y[pairs.columns], own]), fit)
-            if with_loo:
-                others = pairs.where(~own)
-                self._average(others, Y[others.columns], held_out)
-                if not self._refits_agree(others, sure):
-                    self.exact_loo = False
-        residuals, leverages = Y[:, None] - fit[:, :, :-1], np.nan_to_num(fit[:, :, -1])
+        fit, held_out = self._blank(*Y.shape), self._blank(*Y.shape)
+        leverages, Y = np.empty(fit.shape[:2]), np.ascontiguousarray(Y)
+        for found in self._find(X, range(len(self.settings)), past=with_loo):
+            balls, rows = found.balls, found.balls.rows
+            positions = balls.row_of_each()
+            own = balls.columns == positions + rows.start
+            others = balls.where(~own) if with_loo else None
+            for rule, group in self._by_rule(found.members):
+                weights = balls.weights(rule)
+                means, totals = balls.means(weights, Y)
+                shares = np.bincount(positions[own], weights[own], len(totals))
+                fit[rows, group] = means[:, None]
+                leverages[rows, group] = divide(shares, totals)[:, None]
+                if others is not None:
+                    means = others.means(others.weights(rule), Y)[0]
+                    held_out[rows, group] = means[:, None]
+                    self.exact_loo &= self._refits_agree(found, others, rule)
+        residuals, leverages = Y[:, None] - fit, np.nan_to_num(leverages)
         if not with_loo:
             return InSample(residuals, leverages)
         loo = Y[:, None] - held_out
@@ -147,39 +197,20 @@ class RadiusNeighborsSmoother(NeighborhoodSmoother):
             )
         return InSample(residuals, leverages, loo)
 
-    def _refits_agree(self, others: _Pairs, sure: bool) -> bool:
+    def _refits_agree(self, found: _Found, others: _Balls, rule: Any) -> bool:
         """Whether a refit without each row must use these neighbours and weights."""
         if self._search.estimator.metric == "precomputed":
             return others.custom is None
-        by_distance = any(self._rules[j] == "distance" for j in others.ranks)
-        if not sure or self._search.rowwise or not by_distance:
-            return sure
-        floor = ROUNDED_ZERO * others.distances.max(initial=0)
-        return bool((others.distances > floor).all())
+        if not found.is_sure or self._search.rowwise or rule != "distance":
+            return found.is_sure
+        return bool((others.distances > ROUNDED_ZERO * found.reach).all())
 
     def _matrices(self, X: Data, members: Sequence[int]) -> Iterator[tuple[int, Any]]:
-        for pairs, _ in self._queries(X, members):
-            for j, rank in pairs.ranks.items():
-                ball = pairs.where(pairs.shells <= rank)
-                weights = ball.weights(self._rules[j])
-                yield j, averaging_matrix(ball.rows, ball.columns, weights, ball.n_rows)
-
-
-def _cut(pairs: _Pairs, radius_of: dict[int, float]) -> _Pairs:
-    """Sort pairs into shells, and drop the candidates with a pair on the boundary."""
-    radii = np.unique(list(radius_of.values()))
-    tolerance = tie_tolerance(pairs.distances)
-    # A pair is inside the radii from `shells` on, and outside those before `first`.
-    shells = np.searchsorted(radii * (1 - tolerance), pairs.distances, side="right")
-    first = np.searchsorted(radii * (1 + tolerance), pairs.distances)
-    size = len(radii) + 1
-    on_boundary = np.cumsum(
-        np.bincount(first, minlength=size) - np.bincount(shells, minlength=size)
-    )
-    ranks = {j: int(np.searchsorted(radii, r)) for j, r in radius_of.items()}
-    ranks = {j: rank for j, rank in ranks.items() if not on_boundary[rank]}
-    keep = shells <= max(ranks.values(), default=-1)
-    return pairs._replace(shells=shells, ranks=ranks).where(keep)
+        for group, balls, *_ in self._find(X, members, whole=True):
+            rows, n = balls.row_of_each(), len(self._Y)
+            for j in group:
+                weights = balls.weights(self._rules[j])
+                yield j, averaging_matrix(rows, balls.columns, weights, n)
 
 
 register_smoother(RadiusNeighborsRegressor, RadiusNeighborsSmoother)
