@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn import get_config
-from sklearn.base import is_classifier, is_regressor
+from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.ensemble import BaggingClassifier, BaggingRegressor
 from sklearn.utils import gen_even_slices
@@ -24,6 +24,7 @@ from .ensembles import (
     ENSEMBLE_ARGUMENTS,
     by_blocks_of_rows,
     fit_on,
+    is_off,
     jobs_for,
     most_probable,
     seed_of,
@@ -46,6 +47,8 @@ class BaggingFit(RealFits):
         **ENSEMBLE_ARGUMENTS,
         "bootstrap_features": is_anything,
         "estimator": is_stock,
+        "max_features": is_anything,
+        "oob_score": is_off,
     }
 
     def fit(self, X: Data, Y: Any, weights: Any) -> None:
@@ -74,7 +77,7 @@ class BaggingFit(RealFits):
         size, largest = self._sizes[index], self._largest
         unfitted.estimators_ = largest.estimators_[:size]
         unfitted.estimators_features_ = largest.estimators_features_[:size]
-        unfitted.estimator_ = largest.estimator_
+        unfitted.estimator_ = clone(largest.estimator_)
         if size == largest.n_estimators:
             return with_fitted_state(unfitted, largest)
         return with_fitted_state(unfitted, self._bag_of_dummies(size))

@@ -1,6 +1,7 @@
 """What the shared fits of forests and of bagging have in common."""
 
 import copy
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,9 +16,12 @@ from ..._validation import is_anything, is_bool, is_count, is_integer, is_seed, 
 
 # On fewer rows than this for each, threads would only wait for one another.
 ROWS_PER_THREAD = 1000
+_BLOCK_BYTES = 2**23
+# An ensemble draws the seed of each of its estimators below this, and so does a tree.
+SEED_BOUND = np.iinfo(np.int32).max
 
 
-def _is_off(value: Any) -> bool:
+def is_off(value: Any) -> bool:
     return is_bool(value) and not value
 
 
@@ -25,13 +29,11 @@ def _is_off(value: Any) -> bool:
 ENSEMBLE_ARGUMENTS: Mapping[str, Callable[[Any], bool]] = {
     "n_estimators": is_count,
     "bootstrap": is_anything,
-    "max_features": is_anything,
     "max_samples": is_anything,
     "n_jobs": none_or(lambda value: is_integer(value) and value != 0),
-    "oob_score": _is_off,
     "random_state": none_or(is_seed),
-    "verbose": is_anything,
-    "warm_start": _is_off,
+    "verbose": lambda value: is_bool(value) or (is_integer(value) and value >= 0),
+    "warm_start": is_off,
 }
 
 
@@ -48,7 +50,7 @@ def seed_of(setting: Params) -> Any:
     A generator is copied, so that the user's does not advance.
     """
     if setting["random_state"] is None:
-        return np.random.randint(np.iinfo(np.int32).max)
+        return np.random.randint(SEED_BOUND)
     return copy.deepcopy(setting["random_state"])
 
 
@@ -59,11 +61,24 @@ def fit_on(estimator: Estimator, X: Data, y: Any, params: Params) -> Estimator:
 
 
 def with_fitted_state(unfitted: Estimator, fitted: Estimator) -> Estimator:
-    """Give ``unfitted`` all that a fit added to another, and leave its arguments."""
+    """Give ``unfitted``, a new clone, all that a fit added to another estimator."""
     for name, value in vars(fitted).items():
         if name not in vars(unfitted):
             setattr(unfitted, name, value)
+    if getattr(unfitted, "estimator", None) is not None:
+        unfitted.estimator_ = unfitted.estimator
+    if isinstance(unfitted.random_state, np.random.RandomState):
+        # Its own fit would have drawn these, so a second fit goes on from there.
+        n_seeds = getattr(unfitted, "n_estimators", 1)
+        unfitted.random_state.randint(SEED_BOUND, size=n_seeds)
     return unfitted
+
+
+def copy_with(estimator: Estimator, **attributes: Any) -> Estimator:
+    """Return a shallow copy of an estimator, with some attributes replaced."""
+    twin: Estimator = object.__new__(type(estimator))
+    twin.__dict__.update(vars(estimator), **attributes)
+    return twin
 
 
 def most_probable(classes: Array, probabilities: Array) -> Array:
@@ -72,13 +87,23 @@ def most_probable(classes: Array, probabilities: Array) -> Array:
 
 
 def by_blocks_of_rows(
-    predict: Callable[[Data], Array], X: Data, n_jobs: int | None
+    predict: Callable[[Data], Array], X: Data, n_jobs: int | None, width: int = 1
 ) -> Array:
-    """Return ``predict(X)``, with the rows divided among threads if that pays."""
+    """Return ``predict(X)``, which holds ``width`` numbers for each row as it works.
+
+    The rows are divided into blocks to bound that memory, and among threads if it pays.
+    """
     n_rows = X.shape[0]
-    n_threads = min(effective_n_jobs(n_jobs), n_rows // ROWS_PER_THREAD)
-    if n_threads < 2:
+    n_threads = max(1, min(effective_n_jobs(n_jobs), n_rows // ROWS_PER_THREAD))
+    n_blocks = n_threads * math.ceil(8 * n_rows * width / _BLOCK_BYTES)
+    if n_blocks < 2:
         return predict(X)
-    blocks = gen_even_slices(n_rows, n_threads)
+    sample = predict(X[:1])
+    result = np.empty((n_rows, *sample.shape[1:]), sample.dtype)
+
+    def fill(rows: slice) -> None:
+        result[rows] = predict(X[rows])
+
     parallel = Parallel(n_jobs=n_threads, require="sharedmem")
-    return np.concatenate(parallel(delayed(predict)(X[rows]) for rows in blocks))
+    parallel(map(delayed(fill), gen_even_slices(n_rows, n_blocks)))
+    return result

@@ -1,119 +1,181 @@
 """Which trees a family of forests needs, and growing each of them once."""
 
-from collections import defaultdict, deque
-from collections.abc import Callable, Mapping, Sequence
-from typing import cast
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
 
-from ..._typing import Estimator
-from .limits import GrownTree, Limits
+from .limits import GrownTree, Limits, limits_to_cut_from, loosest_first
+from .recipes import Recipe, SplitRule
 
-# Trees are held up to this many bytes, plus this multiple of the first that are grown.
-MEMORY_ALLOWANCE = 64 * 2**20
+# Trees are held up to this many bytes, plus this multiple of the largest forest.
+MEMORY_ALLOWANCE = 24 * 2**20
 MEMORY_FACTOR = 1.5
 
-# For each set of limits, the positions in the forest at which to grow a tree.
-Order = Mapping[Limits, Sequence[int]]
-# Returns the fitted trees of an order, in a list for each set of limits.
-Grower = Callable[[Order], list[list[Estimator]]]
+
+class Job(NamedTuple):
+    """One tree to grow. Its position in the forest decides its seed."""
+
+    rule: SplitRule
+    limits: Limits
+    position: int
 
 
 class TreeStore:
-    """The trees of several forests that differ in their limits and their sizes.
+    """The trees of several forests that differ in their recipes and their sizes.
 
-    All trees at one position have one seed, and so one bootstrap sample.
+    Each tree that is grown is offered to every forest that lacks one at its position.
 
     Parameters
     ----------
     sizes : dict
-        For each set of limits, how many trees are needed.
+        For each recipe, how many trees are needed.
     exact_sizes : dict
         How many of those, from the first, may not be cut from a deeper tree.
-    is_whole : bool
-        False if the trees are pruned by cost.
+    grow : callable
+        Takes a list of jobs, and returns the ``tree_`` of each.
+    prune : callable
+        Takes a ``tree_`` and ``ccp_alpha``, and returns a pruned copy.
 
     Attributes
     ----------
+    forests : dict
+        For each recipe that there was room for, its trees. They are pruned already,
+        but may still have to be cut.
     n_grown : int
         How many trees have been grown.
     """
 
     def __init__(
         self,
-        sizes: Mapping[Limits, int],
-        exact_sizes: Mapping[Limits, int],
-        is_whole: bool,
+        sizes: Mapping[Recipe, int],
+        exact_sizes: Mapping[Recipe, int],
+        grow: Callable[[Sequence[Job]], list[Any]],
+        prune: Callable[[Any, float], Any],
     ) -> None:
-        self._sizes, self._exact_sizes, self._is_whole = sizes, exact_sizes, is_whole
+        self._grow, self._prune = grow, prune
+        self._drafts: dict[SplitRule, list[_Draft]] = defaultdict(list)
+        for recipe, size in sizes.items():
+            draft = _Draft(recipe, size, exact_sizes.get(recipe, 0))
+            self._drafts[recipe.rule].append(draft)
+        self._prunes = any(recipe.ccp_alpha for recipe in sizes)
+        self._n_bytes = self._largest_forest = self._largest_tree = 0
+        self._is_full = False
+        self.forests: dict[Recipe, list[GrownTree]] = {}
         self.n_grown = 0
-        self._held: list[list[GrownTree]] = [[] for _ in range(max(sizes.values()))]
-        self._n_bytes = 0
 
-    def fill(self, grow: Grower, n_at_once: int) -> None:
-        """Grow the trees to cut from, then the exact ones that memory allows.
+    def fill(self, n_rows: int, n_jobs: int) -> None:
+        """Grow the trees to cut from and then the exact ones, as memory allows.
 
-        The latter are ordered for ``n_at_once`` sets of limits at a time. The first
-        such order is always grown, so that some forest is complete.
+        At least one forest is completed.
         """
-        self._hold(grow, self._to_cut_from())
-        # Loose limits go first, since their trees may serve under tighter ones.
-        waiting = deque(sorted(self._exact_sizes, key=lambda x: (-x.depth, x.rows)))
-        self._hold(grow, self._next_order(waiting, n_at_once))
-        budget = MEMORY_ALLOWANCE + MEMORY_FACTOR * self._n_bytes
-        bytes_per_tree = self._n_bytes / self.n_grown
-        while waiting:
-            order = self._next_order(waiting, n_at_once)
-            n_trees = sum(map(len, order.values()))
-            if self._n_bytes + n_trees * bytes_per_tree <= budget:
-                self._hold(grow, order)
+        for batches in (self._to_cut_from(n_rows), self._exact()):
+            jobs: list[Job] = []
+            for batch in batches:
+                n_bytes = (len(jobs) + len(batch)) * self._largest_tree
+                if not self.forests or self._has_room(n_bytes):
+                    jobs += batch
+                if len(jobs) >= n_jobs:
+                    self._run(jobs, n_jobs)
+                    jobs = []
+            self._run(jobs, n_jobs)
+        del self._drafts, self._grow, self._prune
 
-    def holds(self, limits: Limits, size: int) -> bool:
-        """Return whether there are trees for a forest of these limits and this size."""
-        return all(self._find(limits, position) for position in range(size))
+    def _to_cut_from(self, n_rows: int) -> Iterator[list[Job]]:
+        """Yield the jobs at the positions where a tree may be cut, by forest."""
+        for rule, drafts in self._drafts.items():
+            batches: dict[int, list[Job]] = defaultdict(list)
+            bounds = {n for draft in drafts for n in (0, draft.n_exact, draft.size)}
+            for start, stop in pairwise(sorted(bounds)):
+                waiting = [draft for draft in drafts if draft.size > start]
+                if any(draft.n_exact <= start for draft in waiting):
+                    wanted = {draft.recipe.limits for draft in waiting}
+                    for k, limits in enumerate(limits_to_cut_from(wanted, n_rows)):
+                        batches[k] += (Job(rule, limits, i) for i in range(start, stop))
+            yield from batches.values()
 
-    def trees(self, limits: Limits, size: int) -> list[GrownTree]:
-        """Return the trees of a forest that is held. Some may still have to be cut."""
-        found = [self._find(limits, position) for position in range(size)]
-        return cast(list[GrownTree], found)
+    def _exact(self) -> Iterator[list[Job]]:
+        """Yield the jobs for the exact trees that are still missing, by their limits.
 
-    def _next_order(self, waiting: deque[Limits], n_limits: int) -> Order:
-        """Take limits off the queue, until so many have been found that lack trees."""
-        order: dict[Limits, list[int]] = {}
-        while waiting and len(order) < n_limits:
-            limits = waiting.popleft()
-            positions = range(self._exact_sizes[limits])
-            missing = [i for i in positions if self._find(limits, i) is None]
-            if missing:
-                order[limits] = missing
-        return order
+        Loose limits go first, since their trees may serve under tighter ones.
+        """
+        for rule, drafts in self._drafts.items():
+            by_limits = defaultdict(list)
+            for draft in drafts:
+                by_limits[draft.recipe.limits].append(draft)
+            for limits in loosest_first(by_limits):
+                missing = {i for d in by_limits[limits] for i in d.missing}
+                n_exact = max(draft.n_exact for draft in by_limits[limits])
+                yield [Job(rule, limits, i) for i in sorted(missing) if i < n_exact]
 
-    def _to_cut_from(self) -> Order:
-        """Return the positions where some tree may be cut, by the limits to grow to."""
-        positions = defaultdict(list)
-        for i in range(len(self._held)):
-            needed = [limits for limits, size in self._sizes.items() if i < size]
-            if not all(self._must_be_exact(limits, i) for limits in needed):
-                positions[Limits.covering(needed)].append(i)
-        return positions
+    def _run(self, jobs: Sequence[Job], n_jobs: int) -> None:
+        # A tree may be far larger before it is pruned, so few are grown at a time.
+        step = n_jobs if self._prunes else max(1, len(jobs))
+        for start in range(0, len(jobs), step):
+            some = jobs[start : start + step]
+            for job, nodes in zip(some, self._grow(some)):
+                self._offer(GrownTree(nodes, job.limits), job)
+        self.n_grown += len(jobs)
 
-    def _must_be_exact(self, limits: Limits, position: int) -> bool:
-        return position < self._exact_sizes.get(limits, 0)
+    def _offer(self, tree: GrownTree, job: Job) -> None:
+        """Give a new tree to the forests that it can serve."""
+        position, is_held = job.position, False
+        for draft in self._drafts[job.rule]:
+            if position not in draft.missing:
+                continue
+            limits = draft.recipe.limits
+            if position < draft.n_exact:
+                if not tree.is_same_under(limits):
+                    continue
+            elif not tree.limits.covers(limits):
+                continue
+            if draft.recipe.ccp_alpha:
+                self._add_pruned(draft, tree, position)
+                continue
+            if not is_held:
+                self._count(draft, tree.n_bytes(), 1)
+                is_held = True
+            self._add(draft, tree, position)
 
-    def _find(self, limits: Limits, position: int) -> GrownTree | None:
-        """Return the held tree that serves at this position, if there is one."""
-        held = self._held[position]
-        if not self._must_be_exact(limits, position):
-            return held[0]
-        for tree in held:
-            if tree.is_same_under(limits):
-                return tree
-        return None
+    def _add_pruned(self, draft: "_Draft", tree: GrownTree, position: int) -> None:
+        """Add a pruned copy. With the first, reserve room for all, or give up."""
+        _, limits, alpha = draft.recipe
+        is_first = not draft.n_bytes
+        if not (is_first and self._is_full):
+            tree = GrownTree(self._prune(tree.nodes_under(limits), alpha), limits)
+        if is_first:
+            n_bytes = tree.n_bytes()
+            self._is_full |= self._n_bytes > 0 and not self._has_room(
+                n_bytes * draft.size
+            )
+            if self._is_full:
+                draft.missing.clear()
+                return
+            self._count(draft, n_bytes, draft.size)
+        self._add(draft, tree, position)
 
-    def _hold(self, grow: Grower, order: Order) -> None:
-        if not order:
-            return
-        for limits, estimators in zip(order, grow(order)):
-            for position, estimator in zip(order[limits], estimators):
-                tree = GrownTree(estimator, limits, self._is_whole)
-                self._held[position].append(tree)
-                self._n_bytes += tree.n_bytes()
-                self.n_grown += 1
+    def _add(self, draft: "_Draft", tree: GrownTree, position: int) -> None:
+        draft.trees[position] = tree
+        draft.missing.remove(position)
+        if not draft.missing:
+            self.forests[draft.recipe] = draft.trees
+
+    def _count(self, draft: "_Draft", tree_bytes: int, n_trees: int) -> None:
+        self._n_bytes += tree_bytes * n_trees
+        draft.n_bytes += tree_bytes * n_trees
+        self._largest_tree = max(self._largest_tree, tree_bytes)
+        self._largest_forest = max(self._largest_forest, draft.n_bytes)
+
+    def _has_room(self, n_bytes: int) -> bool:
+        budget = MEMORY_ALLOWANCE + MEMORY_FACTOR * self._largest_forest
+        return not n_bytes or self._n_bytes + n_bytes <= budget
+
+
+class _Draft:
+    """A forest that is being collected, and the memory that was taken for its sake."""
+
+    def __init__(self, recipe: Recipe, size: int, n_exact: int) -> None:
+        self.recipe, self.size, self.n_exact = recipe, size, n_exact
+        self.trees: list[Any] = [None] * size
+        self.missing = set(range(size))
+        self.n_bytes = 0

@@ -1,247 +1,242 @@
-"""Decision trees that differ in ``max_depth`` and ``min_samples_split``.
+"""Decision trees that differ in their splits, their limits and their pruning.
 
 A tree is treated as a forest of one, so most of the work for forests is here too.
 """
 
-import copy
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import Any, ClassVar
-from weakref import WeakValueDictionary
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+from joblib import effective_n_jobs
 from scipy import sparse
 from sklearn import tree as sklearn_trees
 from sklearn.base import is_classifier
-from sklearn.utils import check_array
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import validate_data
 
-from ..._data.rows import count_rows
-from ..._typing import Array, Data, Estimator
-from ..._validation import is_anything, is_count, is_integer, is_real, is_seed, none_or
+from ..._typing import Array, Data, Estimator, Params
+from ..._validation import is_anything, is_seed, none_or
 from .._base import Declined
 from .._real_fits import RealFits
 from .._registry import register_shared_fit
 from .ensembles import (
     by_blocks_of_rows,
-    fit_on,
+    copy_with,
     jobs_for,
     most_probable,
     seed_of,
     with_fitted_state,
 )
-from .limits import GrownTree, Limits
-from .store import Order, TreeStore
+from .growth import TreeGrower
+from .limits import GrownTree
+from .recipes import RECIPE_ARGUMENTS, Recipe
+from .store import MEMORY_ALLOWANCE, TreeStore
 
-LIMIT_ARGUMENTS = ("max_depth", "min_samples_split")
-# A member's limits, and its number of trees.
-Shape = tuple[Limits, int]
+K = TypeVar("K")
+# A member's recipe, and its number of trees.
+Shape = tuple[Recipe, int]
 
-
-def _is_split_size(value: Any) -> bool:
-    if is_integer(value):
-        return bool(value >= 2)
-    return isinstance(value, float) and 0 < value <= 1
-
-
-def _is_leaf_size(value: Any) -> bool:
-    return is_count(value) or (isinstance(value, float) and 0 < value < 1)
-
-
-# An argument that passes ``is_anything`` goes to the estimator's own fit.
-GROWTH_ARGUMENTS: Mapping[str, Callable[[Any], bool]] = {
-    "max_depth": none_or(is_count),
-    "min_samples_split": _is_split_size,
-    "min_samples_leaf": _is_leaf_size,
+TREE_PATH = ("criterion", *RECIPE_ARGUMENTS)
+# An argument that passes ``is_anything`` is checked by the estimator's own fit.
+TREE_ARGUMENTS: Mapping[str, Callable[[Any], bool]] = {
+    **RECIPE_ARGUMENTS,
     "categorical_features": lambda value: value is None,
     "class_weight": is_anything,
     "criterion": lambda value: isinstance(value, str),
-    "max_features": is_anything,
-    "max_leaf_nodes": is_anything,
-    "min_impurity_decrease": is_anything,
-    "min_weight_fraction_leaf": is_anything,
     "monotonic_cst": is_anything,
     "random_state": none_or(is_seed),
 }
+# The checks around one tree cost about as much as growing a tree on this many values.
+_VALUES_PER_CHECK = 2500
+# Among this many trees, one more is too little to matter.
+_MANY_TREES = 30
 
 
 class TreeFit(RealFits):
-    """Trees that differ in where they stop growing.
+    """Trees that differ in their recipes.
 
     A member that must equal its seeded fit takes a tree that never met its limits, or
-    has one grown. Any other member is the top of one deep tree.
+    has one grown. Any other member is the top of a deep tree. Either is then pruned.
     """
 
-    path: ClassVar[tuple[str, ...]] = LIMIT_ARGUMENTS
-    arguments = {
-        **GROWTH_ARGUMENTS,
-        "ccp_alpha": lambda value: is_real(value) and value == 0,
-        "splitter": is_anything,
-    }
+    path: ClassVar[tuple[str, ...]] = TREE_PATH
+    arguments = {**TREE_ARGUMENTS, "splitter": is_anything}
+    _grower_type = TreeGrower
+
+    @classmethod
+    def shared_arguments(cls, setting: Params) -> Params:
+        """Members agree on the criterion, but "log_loss" is a name for "entropy"."""
+        criterion = setting["criterion"]
+        if isinstance(criterion, str) and criterion == "log_loss":
+            criterion = "entropy"
+        return {**super().shared_arguments(setting), "criterion": criterion}
 
     def fit(self, X: Data, Y: Any, weights: Any) -> None:
-        n_rows = count_rows(X)
-        if n_rows is None:
-            raise Declined(f"X of type {type(X).__name__}")
-        self._seed = seed_of(self.settings[0])
-        self._n_jobs = jobs_for(self.settings[0].get("n_jobs"), self.task.n_jobs)
+        shape = np.shape(X)
+        if len(shape) != 2 or 0 in shape:
+            raise Declined(f"X of shape {shape}")
         self._shapes = [
-            (Limits.of(setting, n_rows), setting.get("n_estimators", 1))
+            (Recipe.of(setting, *shape), setting.get("n_estimators", 1))
             for setting in self.settings
         ]
-        self._store = self._planned_store()
-        self._store.fill(partial(self._grow, X), self._n_at_once())
+        sizes, first = _largest(self._shapes), self.settings[0]
+        self._n_jobs = jobs_for(first.get("n_jobs"), self.task.n_jobs)
+        self._seeds = self._grower_type.seeds_for(seed_of(first), max(sizes.values()))
+        exact_sizes = _largest(compress(self._shapes, self._must_be_exact()))
+        pays = _builder_pays(sizes, exact_sizes, shape[0])
+        task = replace(self.task, X=X)
+        grower = self._grower_type(task, self._seeds, self._n_jobs, pays)
+        store = TreeStore(sizes, exact_sizes, grower.grow, grower.prune)
+        store.fill(shape[0], effective_n_jobs(self._n_jobs))
+        self._model, self._tree, self._forests = (
+            grower.model,
+            grower.tree,
+            store.forests,
+        )
+        self._cut_trees: dict[Recipe, list[Any]] = {}
+        self._cut_bytes = 0
+        self._count_fits(store.n_grown)
         self._postpone_the_rest()
-        self._count_fits()
-        self._handed_out: WeakValueDictionary[tuple[Limits, int], Estimator]
-        self._handed_out = WeakValueDictionary()
-        self._latest: dict[tuple[Limits, int], Estimator] = {}
 
     def predict(self, X: Data) -> Array:
-        if is_classifier(self._template):
-            return most_probable(self._template.classes_, self._averages(X))
-        return self._averages(X)
+        if is_classifier(self._model):
+            return self._respond(X, partial(most_probable, self._model.classes_))
+        return self._respond(X)
 
     def predict_proba(self, X: Data) -> Array:
-        return self._averages(X)
-
-    def _averages(self, X: Data) -> Array:
-        X = checked_rows(self._template, X)
-        sizes = _largest_sizes(self._shapes)
-        forests = {limits: self._store.trees(limits, sizes[limits]) for limits in sizes}
-        width = next(iter(forests.values()))[0].estimator.tree_.value[0].size
-        average = partial(_averages, forests, self._shapes, width)
-        return by_blocks_of_rows(average, X, self._n_jobs)
+        return self._respond(X)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
-        (tree,) = self._member_trees(index)
-        return with_fitted_state(unfitted, tree)
+        recipe, _ = self._shapes[index]
+        [unfitted.tree_] = self._member_nodes(index)
+        unfitted.max_features_ = recipe.rule.max_features
+        return with_fitted_state(unfitted, self._model)
 
-    def _grow(self, X: Data, order: Order) -> list[list[Estimator]]:
-        """Grow trees for the store. Set ``_template`` to some fitted member."""
-        task, jobs = self.task, []
-        for limits in order:
-            tree, seed = task.unfitted(0), copy.deepcopy(self._seed)
-            tree.set_params(random_state=seed, **limits.as_arguments())
-            if sparse.issparse(X) and task.n_jobs > 1:
-                X = X.copy()  # A fit may sort its indices while another reads them.
-            jobs.append(delayed(fit_on)(tree, X, task.y, task.params))
-        trees = Parallel(n_jobs=min(task.n_jobs, len(jobs)), prefer="threads")(jobs)
-        self._template = trees[0]
-        return [[tree] for tree in trees]
+    def _must_be_exact(self) -> list[bool]:
+        is_seeded = self.settings[0]["random_state"] is not None
+        return [
+            (is_seeded and exact) or not recipe.rule.allows_cuts
+            for (recipe, _), exact in zip(self._shapes, self.task.exact)
+        ]
 
-    def _n_at_once(self) -> int:
-        """Return how many sets of limits it takes to keep the cores busy."""
-        return self.task.n_jobs
+    def _count_fits(self, n_grown: int) -> None:
+        """Count the trees that were grown, in units of the largest member."""
+        unit = max(map(len, self._forests.values()))
+        self.n_real_fits = n_grown / unit
+        is_seeded = self.settings[0]["random_state"] is not None
+        if is_seeded and all(self.task.exact):
+            # One deep forest would do for a rule, also for its postponed members.
+            later = {r.rule for r, _ in self._shapes if r not in self._forests}
+            needed = _largest(
+                (r.rule if r.rule.allows_cuts else (r.rule, r.limits), len(trees))
+                for r, trees in self._forests.items()
+                if r.rule not in later or not r.rule.allows_cuts
+            )
+            self.n_seed_fits = max(0, n_grown - sum(needed.values())) / unit
 
     def _postpone_the_rest(self) -> None:
         """Leave the members whose trees there was no room for to another fit."""
-        is_held = [self._store.holds(limits, size) for limits, size in self._shapes]
+        is_held = [recipe in self._forests for recipe, _ in self._shapes]
         self.postponed = [j for j, held in enumerate(is_held) if not held]
         self.settings = list(compress(self.settings, is_held))
         self._shapes = list(compress(self._shapes, is_held))
 
-    def _count_fits(self) -> None:
-        """Count the trees that were grown, in units of the largest member."""
-        self.n_real_fits = self._store.n_grown / max(size for _, size in self._shapes)
-        if self._can_cut() and all(self.task.exact):
-            # One deep forest would do, also for the members that are postponed.
-            self.n_seed_fits = self.n_real_fits
-            if not self.postponed:
-                self.n_seed_fits -= 1
+    def _respond(self, X: Data, finish: Callable[[Array], Array] = np.asarray) -> Array:
+        """Return ``finish`` of the members' averages, computed by blocks of rows."""
+        width = self._tree.tree_.value[0].size
 
-    def _can_cut(self) -> bool:
-        """Whether the top of a deep tree is distributed as a shallow one.
+        def respond(X: Data) -> Array:
+            return finish(_averages(self._forests, self._shapes, width, X))
 
-        Not with a budget of leaves, which a shallow tree spends elsewhere, and not
-        with pruning by cost, which looks at the whole tree.
+        X = checked_rows(self._model, X)
+        return by_blocks_of_rows(respond, X, self._n_jobs, len(self._shapes) * width)
+
+    def _member_nodes(self, index: int) -> list[Any]:
+        """Return the ``tree_`` of each tree of a member.
+
+        Members have the same objects where they can. Cut trees are copies, so they are
+        forgotten when they take much memory.
         """
-        setting = self.settings[0]
-        return setting["max_leaf_nodes"] is None and self._is_whole()
-
-    def _is_whole(self) -> bool:
-        return bool(self.settings[0]["ccp_alpha"] == 0)
-
-    def _planned_store(self) -> TreeStore:
-        exact: list[Shape] = []
-        if not self._can_cut():
-            exact = self._shapes
-        elif self.settings[0]["random_state"] is not None:
-            exact = list(compress(self._shapes, self.task.exact))
-        sizes = _largest_sizes(self._shapes)
-        return TreeStore(sizes, _largest_sizes(exact), self._is_whole())
-
-    def _member_trees(self, index: int) -> list[Estimator]:
-        """Return a member's trees. Those that other members have are the same objects.
-
-        Cut trees are copies, so only those of the latest limits are kept alive here.
-        """
-        limits, size = self._shapes[index]
-        shown = {name: self.settings[index][name] for name in LIMIT_ARGUMENTS}
-        if (limits, 0) not in self._latest:
-            self._latest = {}
-        trees = []
-        for position, source in enumerate(self._store.trees(limits, size)):
-            tree = self._handed_out.get((limits, position))
-            if tree is None:
-                nodes = source.nodes_under(limits)
-                tree = _copy_with(source.estimator, tree_=nodes, **shown)
-            elif any(getattr(tree, name) != shown[name] for name in shown):
-                tree = _copy_with(tree, **shown)
-            self._handed_out[limits, position] = self._latest[limits, position] = tree
-            trees.append(tree)
-        return trees
+        recipe, size = self._shapes[index]
+        if recipe not in self._cut_trees and self._cut_bytes > MEMORY_ALLOWANCE / 2:
+            self._cut_trees, self._cut_bytes = {}, 0
+        nodes = self._cut_trees.setdefault(recipe, [])
+        for tree in self._forests[recipe][len(nodes) : size]:
+            nodes.append(tree.nodes_under(recipe.limits))
+            if nodes[-1] is not tree.nodes:
+                self._cut_bytes += GrownTree(nodes[-1], recipe.limits).n_bytes()
+        return nodes[:size]
 
 
-def _largest_sizes(shapes: Sequence[Shape]) -> dict[Limits, int]:
-    sizes: dict[Limits, int] = {}
-    for limits, size in shapes:
-        sizes[limits] = max(size, sizes.get(limits, 0))
-    return sizes
+def _largest(sizes: Iterable[tuple[K, int]]) -> dict[K, int]:
+    """Return the largest size of each key."""
+    largest: dict[K, int] = {}
+    for key, size in sizes:
+        largest[key] = max(size, largest.get(key, 0))
+    return largest
 
 
-def _copy_with(estimator: Estimator, **attributes: Any) -> Estimator:
-    twin = copy.copy(estimator)
-    vars(twin).update(attributes)
-    return twin
+def _builder_pays(
+    sizes: Mapping[Recipe, int], exact_sizes: Mapping[Recipe, int], n_rows: int
+) -> bool:
+    """Return whether skipping the checks saves more than one tree, grown twice."""
+    by_rule = _largest((recipe.rule, size) for recipe, size in sizes.items())
+    by_limits = _largest((recipe[:2], size) for recipe, size in exact_sizes.items())
+    n_trees = max(sum(by_rule.values()), sum(by_limits.values()))
+    n_values = n_rows * max(rule.max_features for rule in by_rule)
+    return n_trees >= _MANY_TREES or n_values < (n_trees - 2) * _VALUES_PER_CHECK
 
 
 def checked_rows(model: Estimator, X: Data) -> Data:
     """Return X as ``tree_.apply`` takes it, or raise what ``model.predict`` would."""
-    if hasattr(model, "estimators_"):
-        first = model.estimators_[:1]
-        model = _copy_with(model, estimators_=first, n_jobs=1, verbose=0)
-    model.apply(X)
-    return check_array(
-        X, dtype=np.float32, accept_sparse="csr", ensure_all_finite=False
+    X = validate_data(
+        model,
+        X,
+        reset=False,
+        dtype=np.float32,
+        accept_sparse="csr",
+        ensure_all_finite=False,
     )
+    if sparse.issparse(X) or not np.isfinite(X).all():
+        # Let one tree say whether it takes these indices, or missing values.
+        tree = copy_with(getattr(model, "estimators_", [model])[0])
+        tree.__dict__.pop("feature_names_in_", None)
+        tree.apply(X)
+    return X
 
 
 def _averages(
-    forests: Mapping[Limits, list[GrownTree]],
+    forests: Mapping[Recipe, list[GrownTree]],
     shapes: Sequence[Shape],
-    n_targets: int,
+    width: int,
     X: Data,
 ) -> Array:
-    """Return the prediction of the forest of each shape.
+    """Return the mean of the trees of each shape, with shapes on axis 1.
 
-    A tree that serves under several limits sends the rows down only once.
+    A tree that serves several forests sends the rows down only once. The trees are
+    added up in order, as a forest does, so that ties between classes fall the same way.
     """
-    averages = np.empty((X.shape[0], len(shapes), n_targets))
-    totals = {limits: np.zeros((X.shape[0], n_targets)) for limits in forests}
-    for position in range(max(map(len, forests.values()))):
+    averages = np.empty((X.shape[0], len(shapes), width))
+    totals = {recipe: np.zeros((X.shape[0], width)) for recipe in forests}
+    running = [(trees, r.limits, totals[r]) for r, trees in forests.items()]
+    ending = defaultdict(list)
+    for column, (recipe, size) in enumerate(shapes):
+        ending[size].append((column, totals[recipe]))
+    for position in range(max(ending)):
         served = defaultdict(list)
-        for limits, trees in forests.items():
-            if position < len(trees):
-                served[trees[position]].append(limits)
-        for tree, several in served.items():
-            for limits, prediction in zip(several, tree.predict(X, several)):
-                totals[limits] += prediction
-        for column, (limits, size) in enumerate(shapes):
-            if size == position + 1:
-                averages[:, column] = totals[limits] / size
+        for trees, limits, total in running:
+            served[trees[position]].append((limits, total))
+        for tree, users in served.items():
+            several, sums = zip(*users)
+            for total, prediction in zip(sums, tree.predict(X, several)):
+                total += prediction
+        if (size := position + 1) in ending:
+            for column, total in ending[size]:
+                np.divide(total, size, out=averages[:, column])
+            running = [each for each in running if len(each[0]) > size]
     return averages
 
 

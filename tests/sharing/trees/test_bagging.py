@@ -93,6 +93,19 @@ def test_probabilities_are_rounded_as_with_the_ensembles_own_jobs():
         assert_own_fits(bag, X, LABELS, {})
 
 
+def test_members_are_fitted_again_as_their_own_fits_and_apart():
+    bag = BaggingRegressor(Ridge(), random_state=np.random.RandomState(0))
+    _, (first, second, _) = shared(bag, X, Y, {})
+    own, before = clone(bag).set_params(n_estimators=2).fit(X, Y), second.predict(X)
+    for each in (first, own):
+        each.set_params(estimator__alpha=9, n_estimators=4, warm_start=True)
+        assert each.estimator_.alpha == 9
+        each.fit(X, -Y)
+    np.testing.assert_array_equal(first.predict(X), own.predict(X))
+    np.testing.assert_array_equal(second.predict(X), before)
+    assert second.estimator_.alpha == 1
+
+
 def test_weights_with_metadata_routing():
     with config_context(enable_metadata_routing=True):
         tree = DecisionTreeRegressor().set_fit_request(sample_weight=True)

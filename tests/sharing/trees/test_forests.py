@@ -1,6 +1,8 @@
 """Shared fits of trees and forests, against scikit-learn's own fits."""
 
+import copy
 import inspect
+import os
 import pickle
 
 import numpy as np
@@ -25,8 +27,10 @@ from sklearn.tree import (
 from skaffine.sharing import FitTask
 from skaffine.sharing._base import Declined
 from skaffine.sharing._registry import shared_fit_for, unhonoured
+from skaffine.sharing._trees import builder, growth, trees
 from skaffine.sharing._trees import ensembles as _ensembles
 from skaffine.sharing._trees import store as _tree_store
+from skaffine.sharing._trees.recipes import RECIPE_ARGUMENTS
 
 FORESTS = [
     RandomForestRegressor,
@@ -40,6 +44,22 @@ TREES = [
     DecisionTreeClassifier,
     ExtraTreeClassifier,
 ]
+# Raise this for a longer run.
+N_DRAWS = int(os.environ.get("SKAFFINE_DRAWS", "32"))
+
+
+@pytest.fixture
+def built(monkeypatch):
+    """Always try the compiled builder, and list whether it was confirmed."""
+    found, confirm = [], growth.TreeGrower._confirmed_builder
+
+    def recording(*arguments):
+        found.append(confirm(*arguments))
+        return found[-1]
+
+    monkeypatch.setattr(trees, "_MANY_TREES", 0)
+    monkeypatch.setattr(growth.TreeGrower, "_confirmed_builder", recording)
+    return found
 
 
 def table(n_rows=120, n_columns=4, seed=0):
@@ -84,7 +104,7 @@ def trees_of(model):
 def shown(model):
     params = model.get_params()
     if isinstance(model.random_state, np.random.RandomState):
-        params["random_state"] = "a generator"
+        params["random_state"] = copy.deepcopy(model.random_state).randint(10**9)
     return params
 
 
@@ -108,13 +128,19 @@ def assert_same_model(ours, theirs, X):
     assert shown(ours) == shown(theirs)
     for our_tree, their_tree in zip(trees_of(ours), trees_of(theirs), strict=True):
         assert shown(our_tree) == shown(their_tree)
+        assert vars(our_tree).keys() == vars(their_tree).keys()
+        assert our_tree.max_features_ == their_tree.max_features_
         assert_same_nodes(our_tree, their_tree)
     np.testing.assert_array_equal(ours.predict(X), theirs.predict(X))
     np.testing.assert_array_equal(ours.apply(X), theirs.apply(X))
     np.testing.assert_array_equal(
         ours.feature_importances_, theirs.feature_importances_
     )
+    for name in ("oob_score_", "oob_prediction_", "oob_decision_function_"):
+        if hasattr(theirs, name):
+            assert_identical(getattr(ours, name), getattr(theirs, name))
     if hasattr(theirs, "estimators_"):
+        assert ours.estimator_ is ours.estimator
         np.testing.assert_array_equal(
             ours.estimators_samples_, theirs.estimators_samples_
         )
@@ -157,7 +183,8 @@ def random_case(seed):
         if y.ndim == 1:
             y = pick(y, y * 2.0, np.array(list("edcba"))[y])
         estimator.set_params(criterion=pick("gini", "entropy"))
-        estimator.set_params(class_weight=pick(None, "balanced"))
+        by_label = {y[0]: 2.5} if y.ndim == 1 else None
+        estimator.set_params(class_weight=pick(None, "balanced", by_label))
     elif form != "gaps":
         y = np.exp(y / 4)
         estimator.set_params(
@@ -170,29 +197,133 @@ def random_case(seed):
     elif form == "gaps":
         X = np.where(rng.random(X.shape) < 0.1, np.nan, X)
     grid = {
-        "max_depth": [None, int(rng.integers(1, 5)), int(rng.integers(5, 9))],
+        "max_depth": [None, int(rng.integers(1, 9))],
         "min_samples_split": [2, pick(3, 5, 9, 0.07, 1.0)],
+        **pick(
+            {"max_depth": [None, int(rng.integers(1, 5)), int(rng.integers(5, 9))]},
+            {"max_features": ["log2", pick(2, 0.3, 1.0, 9)]},
+            {"min_samples_leaf": [1, pick(3, 0.1)]},
+            {"max_leaf_nodes": [None, 5]},
+            {"min_impurity_decrease": [0.01, 0]},
+            {"min_weight_fraction_leaf": [0, 0.1]},
+            {"ccp_alpha": [pick(0.0, 0.001), 0.02]},
+        ),
     }
+    estimator.set_params(ccp_alpha=pick(0.0, 0.0, 0.0, 0.01))
     if type(estimator) in FORESTS:
         grid["n_estimators"] = [3, 1]
-        estimator.set_params(ccp_alpha=pick(0.0, 0.0, 0.0, 0.01))
         estimator.set_params(bootstrap=pick(True, True, False))
         if estimator.bootstrap:
             estimator.set_params(max_samples=pick(None, 0.8, 50))
+            is_scored = y.ndim == 1 or not is_classifier(estimator)
+            estimator.set_params(oob_score=is_scored and pick(True, False))
         if is_classifier(estimator) and pick(True, False):
             estimator.set_params(class_weight="balanced_subsample")
     weights = rng.choice([0.0, 0.5, 1.0, 3.0], size=len(y))
     return estimator, grid, X, y, pick({}, {"sample_weight": weights})
 
 
-@pytest.mark.parametrize("seed", range(32))
-def test_seeded_members_are_their_own_fits(seed):
+@pytest.mark.filterwarnings("ignore:Some inputs do not have OOB scores")
+@pytest.mark.parametrize("seed", range(N_DRAWS))
+def test_seeded_members_are_their_own_fits(seed, built, monkeypatch):
     estimator, grid, X, y, params = random_case(seed)
     family = Family(estimator, grid, X, y, **params)
-    members = family.members()
-    for ours, theirs in zip(members, family.own_fits()):
+    assert len(built) == 1 and built[0] is not None
+    members, own_fits = family.members(), family.own_fits()
+    for ours, theirs in zip(members, own_fits):
         assert_same_model(ours, theirs, X)
     assert_predicts_as(family, members, X)
+
+    monkeypatch.setattr(trees, "_builder_pays", lambda *arguments: False)
+    assert_predicts_as(Family(estimator, grid, X, y, **params), members, X)
+    assert len(built) == 1
+
+
+@pytest.mark.parametrize("change", ["other samples", "other arguments"])
+def test_a_builder_that_differs_from_the_own_fit_is_not_used(
+    change, built, monkeypatch
+):
+    if change == "other samples":
+        monkeypatch.setattr(builder._Sampler, "bootstrap", lambda *_: np.ones(120))
+    else:
+        monkeypatch.setattr(builder._Sampler, "bootstrap", lambda: None)
+    X, y = table()
+    family = Family(
+        RandomForestRegressor(3, random_state=0), {"max_depth": [2, 4]}, X, y
+    )
+    assert built == [None]
+    assert_predicts_as(family, family.own_fits(), X)
+
+
+def test_one_forest_takes_one_real_fit_of_one_tree(monkeypatch):
+    sizes, real_fit = [], RandomForestClassifier.fit
+
+    def fit(self, X, y):
+        sizes.append(self.n_estimators)
+        return real_fit(self, X, y)
+
+    monkeypatch.setattr(RandomForestClassifier, "fit", fit)
+    X, y = table()
+    family = Family(RandomForestClassifier(10, random_state=0), {}, X, y > 0)
+    assert sizes == [1]
+    assert_predicts_as(family, family.own_fits(), X)
+
+
+def test_a_few_large_trees_are_not_grown_twice():
+    recipe = trees.Recipe.of(RandomForestRegressor().get_params(), 10**5, 20)
+    assert not trees._builder_pays({recipe: 10}, {recipe: 10}, 10**5)
+    assert trees._builder_pays({recipe: 100}, {recipe: 100}, 10**5)
+
+
+def test_names_for_the_same_setting_take_one_fit():
+    X, y = table()
+    grid = {"criterion": ["entropy", "log_loss"], "max_features": ["sqrt", "log2", 0.5]}
+    family = Family(RandomForestClassifier(3, random_state=0), grid, X, y > 0)
+    shared = [family.kind.shared_arguments(each) for each in family.fit.settings]
+    assert all(each == shared[0] for each in shared)
+    assert family.fit.n_real_fits == 1
+    for ours, theirs in zip(family.members(), family.own_fits()):
+        assert_same_model(ours, theirs, X)
+
+
+def test_a_path_of_pruning_takes_one_fit():
+    X, y = table()
+    grid = {"ccp_alpha": [0.001, 0.01, 0.1, 10]}
+    family = Family(DecisionTreeRegressor(random_state=0), grid, X, y)
+    assert family.fit.n_real_fits == 1
+    assert_predicts_as(family, family.own_fits(), X)
+
+
+@pytest.mark.parametrize("seed", [0, np.random.RandomState(0)], ids=["int", "state"])
+@pytest.mark.parametrize("warm_start", [False, True])
+def test_a_member_is_fitted_again_as_its_own_fit_would_be(seed, warm_start):
+    X, y = table()
+    forest = RandomForestClassifier(random_state=seed)
+    family = Family(forest, {"n_estimators": [2, 3]}, X, y > 0)
+    members, own_fits = family.members(), family.own_fits()
+    for forest in (members[0], own_fits[0]):
+        forest.set_params(n_estimators=4, warm_start=warm_start).fit(X[:60], y[:60] > 0)
+        forest.estimators_[0].set_params(max_depth=1).fit(X, y > 1)
+    for ours, theirs in zip(members, own_fits):
+        assert_same_model(ours, theirs, X)
+
+
+def test_no_tree_is_grown_far_larger_than_any_member():
+    X, y = table(400)
+    grid = [{"max_depth": [2]}, {"min_samples_split": [200]}]
+    family = Family(RandomForestRegressor(2), grid, X, y)
+    held = [tree for forest in family.fit._forests.values() for tree in forest]
+    assert len(held) == 4
+    assert max(tree.nodes.node_count for tree in held) < 20
+
+
+def test_rows_are_predicted_in_blocks(monkeypatch):
+    X, y = table()
+    labels = np.array(["a", "bb", "ccc"])[np.digitize(y, [-0.5, 0.8])]
+    family = Family(ExtraTreesClassifier(3), {"max_depth": [1, 2, 3, None]}, X, labels)
+    monkeypatch.setattr(_ensembles, "_BLOCK_BYTES", 3000)
+    monkeypatch.setattr("skaffine.sharing._trees.limits._MOST_CELLS", 1)
+    assert_predicts_as(family, family.members(), X)
 
 
 def test_a_failed_search_for_a_split_counts_as_meeting_the_limit():
@@ -223,7 +354,8 @@ def test_a_large_shallow_forest_does_not_make_a_large_deep_one():
     X, y = table()
     grid = [{"n_estimators": [2]}, {"n_estimators": [8], "max_depth": [2]}]
     family = Family(RandomForestRegressor(), grid, X, y)
-    depths = [held[0].estimator.get_depth() for held in family.fit._store._held]
+    _, shallow = family.fit._forests.values()
+    depths = [tree.nodes.max_depth for tree in shallow]
     assert min(depths[:2]) > 2
     assert depths[2:] == [2] * 6
     assert_predicts_as(family, family.members(), X)
@@ -291,7 +423,7 @@ def test_with_no_ties_to_break_an_inexact_member_is_its_own_fit(estimator):
         y = np.digitize(y, [-0.5, 0.8])
     grid = {"max_depth": [None, 1, 3], "min_samples_split": [2, 30, 1.0]}
     family = Family(estimator, grid, X, y, exact=False)
-    if estimator.max_leaf_nodes is None and estimator.ccp_alpha == 0:
+    if estimator.max_leaf_nodes is None:
         assert family.fit.n_real_fits == 1
     members = pickle.loads(pickle.dumps(family.members()))
     for ours, theirs in zip(members, family.own_fits()):
@@ -360,7 +492,7 @@ def test_members_share_cut_trees_in_any_order():
     X, y = table()
     grid = [{"max_depth": [2, None], "n_estimators": [size]} for size in (3, 5)]
     small, _, large, _ = Family(RandomForestRegressor(), grid, X, y).members()
-    assert small.estimators_ == large.estimators_[:3]
+    assert [tree.tree_ for tree in small] == [tree.tree_ for tree in large[:3]]
 
 
 def test_predicting_together_evaluates_each_tree_once():
@@ -376,10 +508,36 @@ def test_predicting_together_evaluates_each_tree_once():
             calls.append(self)
             return self.nodes.predict(X)
 
-    for tree in members[-1]:
-        tree.tree_ = Counted(tree.tree_)
+    counted = [Counted(tree.tree_) for tree in members[-1]]
+    for member in members:
+        for tree, nodes in zip(member, counted):
+            assert tree.tree_ is nodes.nodes
+            tree.tree_ = nodes
     family.kind.predict_together(members, X)
     assert len(calls) == len(set(calls)) == 5
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_pruned_trees_beyond_the_memory_allowance_are_postponed(exact, monkeypatch):
+    monkeypatch.setattr(_tree_store, "MEMORY_ALLOWANCE", 0)
+    X, y = table()
+    grid = {"ccp_alpha": [1e-5, 2e-5, 3e-5]}
+    family = Family(ExtraTreesRegressor(3, random_state=0), grid, X, y, exact)
+    assert family.fit.postponed == [1, 2]
+    del family.unfitted[1:]
+    assert_predicts_as(family, family.own_fits(), X)
+
+
+@pytest.mark.parametrize("name", RECIPE_ARGUMENTS)
+def test_the_values_that_are_shared_are_those_that_a_fit_accepts(name):
+    X, y = table(10)
+    values = [None, "sqrt", "auto", -1, 0, 1, 2, 50, 0.0, 0.5, 0.6, 1.0, 2.0, np.inf]
+    for value in values:
+        try:
+            is_accepted = bool(DecisionTreeRegressor(**{name: value}).fit(X, y))
+        except ValueError:
+            is_accepted = False
+        assert RECIPE_ARGUMENTS[name](value) == is_accepted, value
 
 
 def test_forests_beyond_the_memory_allowance_are_postponed(monkeypatch):
@@ -403,13 +561,13 @@ def test_jobs_are_used_but_change_nothing(own_jobs, spare_jobs, used, monkeypatc
     X, y = table()
     grid = {"max_depth": [None, 3], "n_estimators": [2, 4]}
     expected = Family(RandomForestRegressor(random_state=0), grid, X, y).fit.predict(X)
-    seen, real_fit = set(), RandomForestRegressor.fit
+    seen, real_grow = set(), builder.TreeBuilder.grow
 
-    def fit(self, X, y):
-        seen.add(self.n_jobs)
-        return real_fit(self, X, y)
+    def grow(self, jobs, n_threads):
+        seen.add(n_threads)
+        return real_grow(self, jobs, n_threads)
 
-    monkeypatch.setattr(RandomForestRegressor, "fit", fit)
+    monkeypatch.setattr(builder.TreeBuilder, "grow", grow)
     monkeypatch.setattr(_ensembles, "ROWS_PER_THREAD", 10)
     forest = RandomForestRegressor(random_state=0, n_jobs=own_jobs)
     family = Family(forest, grid, X, y, n_jobs=spare_jobs)
@@ -418,7 +576,9 @@ def test_jobs_are_used_but_change_nothing(own_jobs, spare_jobs, used, monkeypatc
     assert {member.n_jobs for member in family.members()} == {own_jobs}
 
 
-def test_single_trees_grow_side_by_side():
+@pytest.mark.parametrize("by_builder", [False, True])
+def test_single_trees_grow_side_by_side(by_builder, monkeypatch):
+    monkeypatch.setattr(trees, "_builder_pays", lambda *arguments: by_builder)
     X, y = table()
     tree = DecisionTreeRegressor(max_features=2, random_state=np.random.RandomState(0))
     grid = {"max_depth": [None, 80, 90, 2, 3, 4]}
@@ -466,7 +626,8 @@ def test_every_argument_is_classified(kind):
     ("kind", "name", "value"),
     [
         (RandomForestRegressor, "warm_start", True),
-        (RandomForestRegressor, "oob_score", True),
+        (RandomForestRegressor, "verbose", -1),
+        (RandomForestRegressor, "max_features", "auto"),
         (RandomForestRegressor, "oob_score", max),
         (RandomForestRegressor, "n_estimators", 0),
         (RandomForestRegressor, "n_jobs", 0),
@@ -476,7 +637,7 @@ def test_every_argument_is_classified(kind):
         (RandomForestRegressor, "max_depth", 2.0),
         (RandomForestRegressor, "min_samples_split", 1),
         (RandomForestRegressor, "min_samples_split", 2.0),
-        (DecisionTreeRegressor, "ccp_alpha", 0.1),
+        (DecisionTreeRegressor, "ccp_alpha", -0.1),
         (DecisionTreeRegressor, "criterion", object()),
     ],
 )

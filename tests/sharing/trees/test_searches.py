@@ -1,7 +1,7 @@
 """Whole searches of trees, forests and bagged ensembles, against GridSearchCV."""
 
-import gc
 import pickle
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -135,34 +135,45 @@ def test_an_unseeded_tree_with_no_ties_scores_as_in_grid_search():
 
 def test_large_forests_are_held_one_at_a_time(monkeypatch):
     monkeypatch.setattr(_tree_store, "MEMORY_ALLOWANCE", 0)
-    counts, real_fit = [], ExtraTreesRegressor.fit
+    counts, held, real_fill = [], [], _tree_store.TreeStore.fill
 
-    def fit(self, X, y):
-        trees = [each for each in gc.get_objects() if type(each) is ExtraTreeRegressor]
-        counts.append(sum(hasattr(tree, "tree_") for tree in trees))
-        return real_fit(self, X, y)
+    def fill(self, *arguments):
+        counts.append(sum(tree() is not None for tree in held))
+        real_fill(self, *arguments)
+        held.extend(weakref.ref(trees[0]) for trees in self.forests.values())
 
     forest = ExtraTreesRegressor(random_state=0)
     grid = {"n_estimators": [2, 4], "max_depth": [2, 3, None, 80]}
     assert_shared(compare(forest, grid), "ForestFit")
-    monkeypatch.setattr(ExtraTreesRegressor, "fit", fit)
-    gc.collect()
+    monkeypatch.setattr(_tree_store.TreeStore, "fill", fill)
     QAggregatedSearchCV(forest, grid, cv=2, return_train_score=True, refit=False).fit(
         X, Y
     )
-    assert counts == [counts[0]] * 6
+    assert counts == [0] * 6
 
 
-@pytest.mark.parametrize("name", ["warm_start", "oob_score"])
-def test_other_settings_take_the_ordinary_route(name):
-    forest = RandomForestRegressor(random_state=0, **{name: True})
-    search = compare(forest, {"n_estimators": [25, 26]})
-    assert set(search.cv_results_["route"]) == {f"ordinary fit ({name}=True)"}
+def test_a_warm_start_takes_the_ordinary_route():
+    forest = RandomForestRegressor(random_state=0, warm_start=True)
+    search = compare(forest, {"n_estimators": [2, 3]})
+    assert set(search.cv_results_["route"]) == {"ordinary fit (warm_start=True)"}
+
+
+def test_a_scorer_can_read_the_out_of_bag_score():
+    forest = RandomForestRegressor(random_state=0, oob_score=True)
+    grid = {"n_estimators": [25, 26]}
+    search = compare(forest, grid, scoring=lambda model, X, y: model.oob_score_)
+    assert_shared(search, "ForestFit")
 
 
 @pytest.mark.filterwarnings("ignore:One or more of the")
 @pytest.mark.parametrize(
-    "values", [{"max_features": ["auto", 2]}, {"min_samples_split": [1, 2]}]
+    "values",
+    [
+        {"max_features": ["auto", 2]},
+        {"min_samples_split": [1, 2]},
+        {"criterion": ["mse", "squared_error"]},
+        {"bootstrap": [False, True], "max_samples": [30]},
+    ],
 )
 def test_an_invalid_value_fails_alone(values):
     grid = {"n_estimators": [2, 3], **values}
