@@ -1,0 +1,93 @@
+"""The base of shared fits that run a solver once for each distinct member."""
+
+import copy
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from sklearn import config_context, get_config
+
+from .._data.rows import loaded
+from .._typing import Array, Data, Estimator
+from ._base import Declined, FitTask, SharedFit
+
+# Takes a member's position, and the model before it in its chain, if there is one.
+# Returns the member's model, which is that one if it would be the same.
+Solve = Callable[[int, Estimator | None], Estimator]
+
+
+class DistinctFits(SharedFit):
+    """A shared fit that holds a model for each member, and fits no model twice.
+
+    Its ``fit`` gets y and the weights as the user gave them, and calls :meth:`solve`.
+    A member whose fit raises is postponed, so it fails alone, in its ordinary fit.
+    """
+
+    _flat_target = True
+
+    @classmethod
+    def saves_time(cls, X: Data, n_members: int) -> bool:
+        return n_members > 1
+
+    def prepare(self, X: Data) -> Data:
+        """Load X. It is copied later, for each estimator that needs a copy."""
+        return loaded(X)
+
+    def fit_task(self, task: FitTask) -> None:
+        self.task, self._prototype = task, task.unfitted(0)
+        self.models: dict[int, Estimator] = {}
+        self.fit(self.prepare(task.X), task.y, task.params.get("sample_weight"))
+        self.postponed = [j for j in range(len(self.settings)) if j not in self.models]
+        kept = sorted(self.models)
+        self.settings = [self.settings[j] for j in kept]
+        self.models = dict(enumerate(self.models[j] for j in kept))
+        self.n_real_fits = len(set(map(id, self.models.values())))
+
+    def unfitted(self, index: int, **changes: Any) -> Estimator:
+        """Return a member with some arguments changed. This is quicker than a clone."""
+        member = copy.copy(self._prototype)
+        vars(member).update(self.settings[index], **changes)
+        return member
+
+    def solve(self, chains: Sequence[list[int]], solve: Solve, n_jobs: int) -> None:
+        """Find the models of some chains of members, each chain in its order.
+
+        The very first member should be the least likely to fail. If it does fail,
+        the fault is taken to be the family's, and the family is declined.
+        """
+        config = get_config()
+
+        def follow(chain: list[int]) -> dict[int, Estimator]:
+            found, previous = {}, None
+            with config_context(**config):  # A new thread starts from the defaults.
+                for index in chain:
+                    try:
+                        found[index] = previous = solve(index, previous)
+                    except MemoryError:
+                        raise
+                    except Exception as error:
+                        if is_first and index == chains[0][0]:
+                            raise Declined("its own fit raises an error") from error
+            return found
+
+        is_first = not self.models
+        for found in _in_threads(follow, chains, min(n_jobs, len(chains))):
+            self.models.update(found)
+
+    def stack(self, respond: Callable[[Estimator], Array]) -> Array:
+        """Ask each distinct model once, and give the answers a members' axis."""
+        distinct = {id(model): model for model in self.models.values()}
+        answers = {key: respond(model) for key, model in distinct.items()}
+        return np.stack([answers[id(model)] for model in self.models.values()], axis=1)
+
+
+def _in_threads(work: Callable[[Any], Any], items: Iterable[Any], n: int) -> Iterator:
+    if n <= 1:
+        yield from map(work, items)
+        return
+    # scikit-learn's checks swap the warning filters, and threads may restore them in
+    # the wrong order. This puts back those that were there.
+    with warnings.catch_warnings(), ThreadPoolExecutor(n) as pool:
+        yield from pool.map(work, items)
