@@ -43,7 +43,7 @@ class DistinctFits(SharedFit):
         kept = sorted(self.models)
         self.settings = [self.settings[j] for j in kept]
         self.models = dict(enumerate(self.models[j] for j in kept))
-        self.n_real_fits = len(set(map(id, self.models.values())))
+        self.n_real_fits = len(self.distinct())
 
     def unfitted(self, index: int, **changes: Any) -> Estimator:
         """Return a member with some arguments changed. This is quicker than a clone."""
@@ -76,10 +76,13 @@ class DistinctFits(SharedFit):
         for found in _in_threads(follow, chains, min(n_jobs, len(chains))):
             self.models.update(found)
 
+    def distinct(self) -> dict[int, Estimator]:
+        """Return each model once, by its id."""
+        return {id(model): model for model in self.models.values()}
+
     def stack(self, respond: Callable[[Estimator], Array]) -> Array:
         """Ask each distinct model once, and give the answers a members' axis."""
-        distinct = {id(model): model for model in self.models.values()}
-        answers = {key: respond(model) for key, model in distinct.items()}
+        answers = {key: respond(model) for key, model in self.distinct().items()}
         return np.stack([answers[id(model)] for model in self.models.values()], axis=1)
 
 

@@ -176,6 +176,13 @@ def test_another_rounding_than_libsvms_is_noticed(monkeypatch):
     assert not n_on_matrices(check(SVC(), {"C": [0.1, 1, 10]}, *draw(p=70)))
 
 
+@pytest.mark.parametrize("exact", [True, False])
+def test_one_fit_on_x_shows_that_a_matrix_pays(exact):
+    X, y, _ = draw(2, n=500)
+    fit = fit_shared(members_of(SVC(), {"C": [0.1, 0.2, 0.3, 0.4]}), X, y, exact=exact)
+    assert n_on_matrices(fit) == 3
+
+
 def test_few_support_vectors_take_no_matrix():
     X, y, X_new = draw(2, n=600)
     X[:, 0] += 20 * (y == "a")

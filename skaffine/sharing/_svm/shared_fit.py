@@ -1,7 +1,8 @@
 """Support vector machines that are fitted on one Gram matrix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,9 @@ from .._distinct_fits import DistinctFits
 from .._registry import register_shared_fit
 from .kernels import Kernel, KernelRows
 
+# For each kernel, the runs of members that may turn out to be one machine.
+_Chains = dict[Any, list[list[int]]]
+
 _BUILT_IN = one_of("linear", "poly", "rbf", "sigmoid")
 _CHECKS: Params = {
     "accept_sparse": "csr",
@@ -39,9 +43,9 @@ _CHECKS: Params = {
 }
 # Until a fit shows more, the machines are taken to have so few support vectors.
 _FEW_VECTORS = 50
-# Rough costs, in nanoseconds, of one kernel value: inside libsvm, apart from the
-# features; for each feature; and in a matrix of ours, given the product.
-_OWN_VALUE, _FEATURE, _MATRIX_VALUE = 8, 0.1, 4
+# Rough costs in nanoseconds: of one kernel value inside libsvm, and of each feature
+# in it; of one value in a matrix of ours, given the product; and of libsvm's tanh.
+_OWN_VALUE, _FEATURE, _MATRIX_VALUE, _TANH = 10, 0.1, 4, 25
 
 
 class SharedKernel(DistinctFits):
@@ -139,11 +143,8 @@ class SharedKernel(DistinctFits):
             self.task.cache[key] = KernelRows(X, self._exact), y, columns
         self._rows, self._y, self._columns = self.task.cache[key]
 
-    def _chains(self) -> dict[Any, list[list[int]]]:
-        """For each kernel, the runs of members that may turn out to be one machine.
-
-        The smallest arguments come first, since their fits are the surest to work.
-        """
+    def _chains(self) -> _Chains:
+        """Order the members. Small arguments come first, as the surest to work."""
         names = [name for name in ("nu", "epsilon", "tol") if name in self.settings[0]]
         members = [
             (
@@ -161,64 +162,60 @@ class SharedKernel(DistinctFits):
             chains.setdefault(kernel, {}).setdefault(key, []).append(index)
         return {kernel: list(runs.values()) for kernel, runs in chains.items()}
 
-    def _solve_on_matrices(
-        self, rows: KernelRows, chains: dict[Any, list[list[int]]]
-    ) -> None:
+    def _solve_on_matrices(self, rows: KernelRows, chains: _Chains) -> None:
         """Solve, and remove, the chains of each kernel whose matrix saves time."""
-        n_vectors = float(min(_FEW_VECTORS, len(self._y)))
         for kernel in list(chains):
-            if not self.models and not self._pays(rows, chains, kernel, n_vectors):
-                self._solve([chains[kernel].pop(0)])
-                n_vectors = _mean_support(self.models.values())
-            if self._pays(rows, chains, kernel, n_vectors):
-                matrix = rows.matrix(kernel, self._calibrates)
-                members = [index for chain in chains[kernel] for index in chain]
-                self._solve(chains.pop(kernel), kernel, matrix)
-                if solved := [self.models[j] for j in members if j in self.models]:
-                    n_vectors = _mean_support(solved)
+            if not self.models and not self._pays(rows, chains, kernel):
+                self._solve(self._take_trial(chains[kernel]))
+            if self._pays(rows, chains, kernel):
+                self._solve(chains.pop(kernel), rows.matrix(kernel, self._calibrates))
 
-    def _pays(
-        self,
-        rows: KernelRows,
-        chains: dict[Any, list[list[int]]],
-        kernel: Kernel,
-        n_vectors: float,
-    ) -> bool:
-        """Whether a kernel's matrix costs less than the values that it saves."""
+    def _take_trial(self, runs: list[list[int]]) -> list[list[int]]:
+        """Remove the first machines, whose fits on X will show what a matrix saves."""
+        if self._exact:
+            return [runs.pop(0) for _ in runs[: self.task.n_jobs]]
+        values = [self.settings[j].get("C") for j in runs[0]]
+        count = values.count(values[0])
+        trial, runs[0] = runs[0][:count], runs[0][count:]
+        return [trial]
+
+    def _pays(self, rows: KernelRows, chains: _Chains, kernel: Kernel) -> bool:
+        """Whether a kernel's matrix costs less than the values that it saves.
+
+        Costs are for one row. The latest fits tell how many columns libsvm needs.
+        """
         n_rows = rows.X.shape[0]
+        latest = [self.models[j] for j in islice(reversed(self.models), 3)]
+        counts = [len(model.support_) for model in latest] or [_FEW_VECTORS]
+        n_columns = min(sum(counts) / len(counts), n_rows)
         per_feature = 10 * _FEATURE if rows.is_sparse else _FEATURE
-        value = _OWN_VALUE + per_feature * rows.X.size / n_rows
-        saved = value * n_vectors * (4 if self._calibrates else 1)
-        cost = 0 if kernel.name == "linear" else _MATRIX_VALUE * n_rows
+        product = _OWN_VALUE + per_feature * rows.X.size / n_rows
+        saved = product * n_columns
+        cost = 0.0 if kernel.name == "linear" else _MATRIX_VALUE * n_rows
+        if kernel.name == "sigmoid":
+            saved += _TANH * n_columns
+            cost += self._exact * _TANH * (n_columns + 4 * self._calibrates * n_rows)
+        if self._calibrates:
+            saved *= 4
 
         def gain(runs: list[list[int]]) -> float:
-            distinct = {
-                (i, self.settings[j].get("C")) for i, r in enumerate(runs) for j in r
-            }
-            return len(distinct) * saved - cost
+            n_fits = sum(len({self.settings[j].get("C") for j in run}) for run in runs)
+            return max(n_fits * saved - cost, 0)
 
-        if gain(chains[kernel]) <= 0:
+        if not gain(chains[kernel]):
             return False
-        gains = (max(gain(runs), 0) for runs in chains.values())
-        return rows.has_gram or sum(gains) > value * n_rows / 2
+        # An inexact result must not depend on which families shared this worker.
+        is_paid = rows.has_gram and self._exact
+        return is_paid or sum(map(gain, chains.values())) > product * n_rows / 2
 
-    def _solve(
-        self,
-        chains: list[list[int]],
-        kernel: Kernel | None = None,
-        matrix: Array | None = None,
-    ) -> None:
+    def _solve(self, chains: list[list[int]], matrix: Array | None = None) -> None:
         # Calibration draws from libsvm's one random generator.
         alone = self._calibrates or callable(self.settings[0]["kernel"])
-        fit_one = partial(self._fit_one, kernel, matrix)
+        fit_one = partial(self._fit_one, matrix)
         self.solve(chains, fit_one, 1 if alone else self.task.n_jobs)
 
     def _fit_one(
-        self,
-        kernel: Kernel | None,
-        matrix: Array | None,
-        index: int,
-        previous: Estimator | None,
+        self, matrix: Array | None, index: int, previous: Estimator | None
     ) -> Estimator:
         model = self.unfitted(index)
         if previous is not None and self._is_same(previous, model):
@@ -226,11 +223,18 @@ class SharedKernel(DistinctFits):
         if self._has_probabilities:
             model.probability = self._calibrates
         params = params_for(model, self.task.params)
-        if kernel is None or matrix is None:
+        if self._rows is None:
             X, y = input_for(model, self._X), input_for(model, self.task.y)
             return model.fit(X, y, **params)
-        model.kernel = "precomputed"
-        with config_context(assume_finite=True):
+        kernel = self._rows.kernel_of(self.settings[index])
+        model.gamma = kernel.gamma
+        # The first fit checks the arguments that the whole family has.
+        with config_context(
+            assume_finite=True, skip_parameter_validation=bool(self.models)
+        ):
+            if matrix is None:
+                return model.fit(self._rows.X, self._y, **params)
+            model.kernel = "precomputed"
             model.fit(matrix, self._y, **params)
         self._kernels[id(model)] = kernel
         return model
@@ -258,20 +262,21 @@ class SharedKernel(DistinctFits):
 
     def _respond(self, method: str, X: Data) -> Array:
         """Ask each machine. Those fitted on a matrix share their kernel values."""
+        if self._rows is None:
+            return self.stack(lambda model: getattr(model, method)(input_for(model, X)))
+        X = self._checked_for_prediction(X)
         found: dict[int, list[Array]] = {}
-        by_kernel: dict[Kernel, dict[int, Estimator]] = {}
-        for model in self.models.values():
-            if id(model) in self._kernels:
-                by_kernel.setdefault(self._kernels[id(model)], {})[id(model)] = model
-            elif id(model) not in found:
-                found[id(model)] = [getattr(model, method)(input_for(model, X))]
-        if by_kernel:
-            X = self._checked_for_prediction(X)
-            with config_context(assume_finite=True), np.errstate(all="ignore"):
-                for block in row_blocks(X.shape[0], 4 * len(self._y)):
-                    for model, table in self._tables(by_kernel, X[block]):
-                        answer = getattr(model, method)(table)
-                        found.setdefault(id(model), []).append(answer)
+        by_kernel: dict[Kernel, list[Estimator]] = {}
+        with config_context(assume_finite=True), np.errstate(all="ignore"):
+            for key, model in self.distinct().items():
+                if key in self._kernels:
+                    by_kernel.setdefault(self._kernels[key], []).append(model)
+                else:
+                    found[key] = [getattr(model, method)(X)]
+            for block in row_blocks(X.shape[0], 4 * len(self._y)) if by_kernel else ():
+                for model, table in self._tables(by_kernel, X[block]):
+                    answer = getattr(model, method)(table)
+                    found.setdefault(id(model), []).append(answer)
         return self.stack(lambda model: np.concatenate(found[id(model)]))
 
     def _checked_for_prediction(self, X: Data) -> Data:
@@ -284,12 +289,12 @@ class SharedKernel(DistinctFits):
         return X
 
     def _tables(
-        self, by_kernel: dict[Kernel, dict[int, Estimator]], X: Data
-    ) -> Iterable[tuple[Estimator, Array]]:
+        self, by_kernel: dict[Kernel, list[Estimator]], X: Data
+    ) -> Iterator[tuple[Estimator, Array]]:
         """Yield each machine with the kernel values of X, at its support vectors."""
         assert self._rows is not None
         supports = {
-            kernel: np.unique(np.concatenate([m.support_ for m in models.values()]))
+            kernel: np.unique(np.concatenate([m.support_ for m in models]))
             for kernel, models in by_kernel.items()
         }
         every = np.unique(np.concatenate(list(supports.values())))
@@ -298,11 +303,7 @@ class SharedKernel(DistinctFits):
         for kernel, support in supports.items():
             needed = base.take(np.searchsorted(every, support), axis=1)
             table[:, support] = kernel.of(needed, like_libsvm=self._exact)
-            yield from ((model, table) for model in by_kernel[kernel].values())
-
-
-def _mean_support(models: Iterable[Estimator]) -> float:
-    return float(np.mean([len(model.support_) for model in models]))
+            yield from ((model, table) for model in by_kernel[kernel])
 
 
 for _kind in (SVR, NuSVR, SVC, NuSVC):
