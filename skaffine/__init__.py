@@ -2,6 +2,7 @@
 
 from . import exceptions, models, noise, plot, procedures, sharing, smoothers, theory
 from ._affine_form import AffineForm, affine_form
+from ._confidence_band import confidence_band
 from ._estimators.regressor import QAggregatedRegressor
 from ._estimators.search import QAggregatedRandomizedSearchCV, QAggregatedSearchCV
 from ._estimators.tabular import TabularRegressor
@@ -19,6 +20,7 @@ __all__ = [
     "TabularRegressor",
     "affine_form",
     "aggregate",
+    "confidence_band",
     "exceptions",
     "models",
     "noise",

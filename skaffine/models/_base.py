@@ -6,12 +6,19 @@ from typing import Any
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 
 from .._persistence import VersionedState
-from .._typing import Params
+from .._typing import Array, Params
 from .._validation import require
 
 
 class Model(VersionedState, MultiOutputMixin, RegressorMixin, BaseEstimator):
     """A regressor that is affine in y and takes several targets."""
+
+    # The sample weights of the last fit, if it had any. With them the hat matrix of a
+    # frozen model can be found again.
+    _fit_weights: Array | None = None
+
+    def _keep_weights(self, weights: Array | None) -> None:
+        self._fit_weights = None if weights is None else weights.copy()
 
 
 def check_setting(

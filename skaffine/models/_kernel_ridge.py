@@ -108,7 +108,8 @@ class InterceptKernelRidge(Model):
         if self.kernel == "precomputed":
             _check_precomputed(X)
         smoother = InterceptKernelSmoother([setting], "predictions")
-        smoother.solve(X, Y, check_weights(sample_weight, len(Y)))
+        self._keep_weights(check_weights(sample_weight, len(Y)))
+        smoother.solve(X, Y, self._fit_weights)
         self.__dict__.update(smoother.fitted_attributes(0, target.ndim == 1))
         return self
 

@@ -100,6 +100,7 @@ class LocalRegressor(Model):
         require_option("kernel", self.kernel, KERNELS)
         rows, y = validate_data(self, X, y, dtype=np.float64, multi_output=True)
         weights = check_weights(sample_weight, len(rows))
+        self._keep_weights(weights)
         training = positive_rows(rows, check_target(y), weights)
         self.X_fit_, self.y_fit_, self.sample_weight_ = training
         return self

@@ -135,6 +135,7 @@ class ProjectionRegressor(Model):
             require(name, value, ok, _ALLOWED[name])
         target = check_target(y)
         weights = check_weights(sample_weight, len(target))
+        self._keep_weights(weights)
         smoother = ProjectionSmoother([setting], "predictions")
         smoother.fit(X, target.reshape(len(target), -1), weights)
         for note in smoother.notes:

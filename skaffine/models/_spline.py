@@ -80,7 +80,8 @@ class SmoothingSpline(Model):
         require("alpha", self.alpha, is_nonnegative(self.alpha), "a number >= 0")
         rows, y = validate_data(self, X, y, dtype=np.float64, multi_output=True)
         target = check_target(y)
-        knots = Knots(positions(rows), check_weights(sample_weight, len(target)))
+        self._keep_weights(check_weights(sample_weight, len(target)))
+        knots = Knots(positions(rows), self._fit_weights)
         pieces = knots.pieces(target.reshape(len(target), -1), float(self.alpha))
         self.knots_ = knots.x
         self.pieces_ = pieces.reshape(4, len(knots.x) + 1, *target.shape[1:])

@@ -1,7 +1,7 @@
 """A fitted smoother, read as one map ``y -> A y + b`` for each of its members."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -39,9 +39,9 @@ class AffineMaps:
         X = self.X.take(slice(None))
         return partial(_read_block, self.smoother, X, self._Y, self._weights)
 
-    def offset(self) -> Array:
-        """Return b of the first member."""
-        return self.smoother._offset_at(self.X if self._again is None else self._again)
+    def offsets(self) -> Array:
+        """Return each b, in shape (n_samples, n_members, n_targets)."""
+        return self.smoother._offsets_at(self.X if self._again is None else self._again)
 
     def leverages(self) -> Array:
         if self._again is None:
@@ -71,6 +71,17 @@ class AffineMaps:
             for j in range(len(norms)):
                 norms[j] = operator_norm(self.operator(j), self._weights)
         return norms
+
+    def norm_bound(self, position: int) -> float:
+        """Return a bound on one member's operator norm, even if that is costly."""
+        bound = self._cheap_norms[position]
+        if np.isnan(bound):
+            bound = operator_norm(self.operator(position), self._weights)
+        return float(bound)
+
+    @cached_property
+    def _cheap_norms(self) -> Array:
+        return self.norm_bounds(even_if_costly=False)
 
     def release(self, keep_reader: bool) -> None:
         """Let go of the rows, and of the decomposition unless a reader needs it."""

@@ -1,7 +1,7 @@
 """What a smoother answers for a family of candidates."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -125,6 +125,7 @@ class Smoother(SharedFit):
     def release(self) -> None:
         """Drop all that :meth:`predict` and :meth:`fitted_attributes` do not use."""
         self._training: tuple[Data, Array | None] = (None, None)
+        vars(self).pop("_last_results", None)
 
     def _fit(self: S, X: Data, Y: Array, weights: Array | None) -> S:
         """Fit, and remember the rows for the default methods."""
@@ -134,25 +135,28 @@ class Smoother(SharedFit):
         return self
 
     def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
-        """The map from y to predictions at other features for the same rows.
-
-        Some steps give one matrix from ``fit_transform`` and another, afterwards,
-        from ``transform``. The fitted values come from the second.
-        """
+        """The map from y to one candidate's predictions at any rows."""
         return aslinearoperator(self._dense(index, X_new))
 
     def _leverages_at(self, X_new: Data) -> Array:
-        """The diagonal of each :meth:`_operator_at`."""
+        """The diagonal of each :meth:`_operator_at`, for as many rows as in fit."""
         indices = range(len(self.settings))
         return np.column_stack(
             [self._dense(j, X_new).diagonal().copy() for j in indices]
         )
 
-    def _offset_at(self, X_new: Data) -> Array:
-        """The first candidate's b: its predictions after a fit to zero."""
+    def _offsets_at(self, X_new: Data) -> Array:
+        """Each candidate's b at some rows: its predictions after a fit to zero."""
         X, weights = self._training
-        alone = type(self)(self.settings[:1], "predictions")
-        return alone._fit(X, np.zeros(self._shape), weights).predict(X_new)[:, 0]
+        twin = type(self)(self.settings, "predictions")
+        return twin._fit(X, np.zeros(self._shape), weights).predict(X_new)
+
+    def _once(self, compute: Callable[[Data], Any], X: Data) -> Any:
+        """Return ``compute(X)``, and keep it so that the candidates share one copy."""
+        last = vars(self).setdefault("_last_results", {})
+        if compute.__name__ not in last or last[compute.__name__][0] is not X:
+            last[compute.__name__] = X, compute(X)
+        return last[compute.__name__][1]
 
     def _dense(self, index: int, X_new: Data) -> Array:
         """The matrix from y to one candidate's predictions, by fitting unit vectors."""

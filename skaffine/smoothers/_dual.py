@@ -4,12 +4,13 @@ from abc import abstractmethod
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 
 from .._data.memory import require_memory, row_blocks
 from .._data.rows import describe_columns
 from .._linalg.lanczos import residual_goal
 from .._linalg.lapack import product
+from .._linalg.operators import chain
 from .._linalg.shifted import ShiftedSolves
 from .._linalg.spectral import reciprocal
 from .._typing import Array, Data, Params
@@ -147,24 +148,25 @@ class DualSmoother(Smoother):
         self.exact_loo = not solves.has_basis or bool(solves.inverses().all())
         return InSample(residuals * unscale, 1 - slack, loo * unscale)
 
-    def _factors(self, X_new: Data) -> tuple[Array, Array, Array]:
-        """Return the parts of ``A = left diag(inverses) right' + row``."""
+    def _left_factor(self, X_new: Data) -> Array:
+        """Return L in ``A = L diag(inverses) (root * basis)' + mean of y``."""
         self._solves.require_basis()
-        right = self._root[:, None] * self._solves.basis
-        K = self._kernel(self._validated(X_new))
-        row = self.has_intercept * self._root**2 / (self._root @ self._root)
-        return (K - self.has_intercept * self._mean_row) @ right, right, row
+        K = self._kernel(self._validated(X_new)) - self.has_intercept * self._mean_row
+        return (K * self._root) @ self._solves.basis
+
+    def _mean_shares(self) -> Array:
+        return self.has_intercept * self._root**2 / (self._root @ self._root)
 
     def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
-        left, right, row = self._factors(X_new)
-        left = np.column_stack(
-            [left * self._solves.inverses()[:, index], np.ones_like(row)]
-        )
-        return aslinearoperator(left) @ aslinearoperator(np.vstack([right.T, row]))
+        left, solves = self._once(self._left_factor, X_new), self._solves
+        mean = chain(np.ones((len(left), 1)), self._mean_shares()[None])
+        gains = solves.inverses()[:, index]
+        return chain(left, gains, solves.basis.T, self._root) + mean
 
     def _leverages_at(self, X_new: Data) -> Array:
-        left, right, row = self._factors(X_new)
-        return (left * right) @ self._solves.inverses() + row[:, None]
+        products = self._left_factor(X_new) * self._solves.basis
+        own = self._root[:, None] * (products @ self._solves.inverses())
+        return own + self._mean_shares()[:, None]
 
     def norm_bounds(self) -> Array:
         return self._solves.norms()

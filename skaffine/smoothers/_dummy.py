@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 from sklearn.dummy import DummyRegressor
 
+from .._linalg.operators import chain
 from .._typing import Array, Data, Params
 from .._validation import is_nonnegative, is_real, none_or, one_of
 from ._base import InSample, Smoother
@@ -75,9 +76,10 @@ class DummySmoother(Smoother):
         residuals -= drift * self._is_mean[:, None]
         return self._as_needed(residuals, Y, weights)
 
-    def operator(self, index: int) -> LinearOperator:
-        column = np.full((len(self._shares), 1), float(self._is_mean[index]))
-        return aslinearoperator(column) @ aslinearoperator(self._shares[None])
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
+        n_rows = len(self._counter.predict(X_new))
+        column = np.full((n_rows, 1), float(self._is_mean[index]))
+        return chain(column, self._shares[None])
 
     def norm_bounds(self) -> Array:
         return self.traces()

@@ -188,5 +188,6 @@ class ExplicitSmoother(TiedToRows, Smoother):
         self._maps = [m.with_diagonal() if m.trace is None else m for m in self._maps]
         return np.array([each.trace for each in self._maps], dtype=np.float64)
 
-    def operator(self, index: int) -> LinearOperator:
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
+        require_training_rows(X_new, self.rows)
         return aslinearoperator(self._maps[index].A)

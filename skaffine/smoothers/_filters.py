@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
 from .._data.rows import describe_columns
+from .._linalg.operators import chain, from_products
 from .._typing import Array, Data, Params
 from .._validation import (
     as_floats,
@@ -134,10 +135,14 @@ class FilterSmoother(Smoother):
         n = gains.size
 
         def apply(V: Array) -> Array:
-            coefficients = basis.forward(grid.arrange(V.reshape(n, -1)))
+            coefficients = basis.forward(grid.arrange(V))
             return grid.rows(basis.inverse(gains * coefficients)).T
 
-        return LinearOperator((n, n), apply, apply, apply, np.float64, apply)
+        return from_products((n, n), apply, apply)
+
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
+        points = check_array(X_new, dtype=np.float64)
+        return chain(self.grid.interpolation(points), self.operator(index))
 
     def norm_bounds(self) -> Array:
         return np.concatenate([np.abs(g).max(axis=1) for g in self._flat_gains()])

@@ -11,6 +11,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 
 from .._candidates.chain import fit_transform, fitted_links
 from .._data.isolation import input_for, predicted
+from .._data.rows import count_rows
 from .._typing import Array, Data, Estimator
 from ..sharing._registry import why_declined
 from ._base import InSample, Need, Smoother
@@ -25,12 +26,18 @@ SEEN = (
 
 
 class FrozenSmoother(Smoother):
-    """A frozen model: a pure offset, unless it is a known smoother of this y."""
+    """A frozen model: a pure offset, unless it is a known smoother of this y.
+
+    ``recognised`` is None for an offset. Otherwise it says which sample weights the
+    model was fitted with: "given" for those of this fit, "none", or "stored" for those
+    that it kept itself.
+    """
 
     def __init__(self, frozen: FrozenEstimator, need: Need) -> None:
         super().__init__([{}], need)
         self._model = frozen
         self._known: Smoother | None = None
+        self.recognised: str | None = None
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         self._values = self.predict(X)
@@ -40,16 +47,34 @@ class FrozenSmoother(Smoother):
                 f"has {Y.shape[1]}."
             )
         steps, final, features = _opened(self._model.estimator, X)
-        for tried in [weights] if weights is None else [weights, None]:
-            self._known = self._known or _recognise(
-                final, features, Y, tried, self._values[:, 0]
-            )
+        for name, tried in _weights_to_try(final, weights, len(Y)).items():
+            refit = _refit(final, features, Y, tried)
+            if refit and _gives(refit, features, Y, self._values[:, 0]):
+                self._known, self.recognised = refit, name
+                break
         if self._known is None:
             evidence = evidence_of_fit(final, features, Y, self._values[:, 0])
         else:
             evidence = "it has a step that read y" if _reads_y(steps, X) else None
         if evidence:
             self.notes.append(SEEN.format(type(final).__name__, evidence))
+
+    def assume(self, recognised: str) -> None:
+        """Take the model as fitted on these rows, with the weights of that name.
+
+        This is for when y is not at hand, but an earlier fit recognised the model.
+        """
+        X, weights = self._training
+        _, final, features = _opened(self._model.estimator, X)
+        tried = _weights_to_try(final, weights, self._shape[0]).get(recognised)
+        self._known = _refit(final, features, np.zeros(self._shape), tried)
+
+    def depends_on_y(self) -> bool:
+        """Return whether some y would have the model recognised."""
+        X, weights = self._training
+        _, final, features = _opened(self._model.estimator, X)
+        options = _weights_to_try(final, weights, self._shape[0]).values()
+        return any(_smoother_of(final, features, self._shape, w) for w in options)
 
     def predict(self, X: Data) -> Array:
         return predicted(self._model, X)[:, None]
@@ -70,14 +95,19 @@ class FrozenSmoother(Smoother):
         # The residuals are always the frozen model's own, not the refit's.
         return InSample(residuals, leverages, loo + (residuals - refit))
 
-    def _offset_at(self, X_new: Data) -> Array:
-        known = self._known
-        return known._offset_at(known._training[0]) if known else self._values[:, 0]
+    def _offsets_at(self, X_new: Data) -> Array:
+        if self._known:
+            return self._known._offsets_at(_opened(self._model.estimator, X_new)[2])
+        return self.predict(X_new)
 
     def operator(self, index: int) -> LinearOperator:
+        return self._known.operator(0) if self._known else super().operator(0)
+
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
         if self._known:
-            return self._known.operator(0)
-        return aslinearoperator(sparse.csr_matrix((len(self._values),) * 2))
+            return self._known._operator_at(0, _opened(self._model.estimator, X_new)[2])
+        shape = count_rows(X_new), len(self._values)
+        return aslinearoperator(sparse.csr_matrix(shape))
 
     def _in_own_metric(self) -> bool:
         """Whether the model was fitted with the weights that now weigh its errors."""
@@ -119,10 +149,22 @@ def _opened(model: Estimator, X: Data) -> tuple[list[Estimator], Estimator, Data
     return steps, final, X
 
 
-def _recognise(
-    final: Estimator, X: Data, Y: Array, weights: Array | None, values: Array
+def _weights_to_try(
+    final: Estimator, weights: Array | None, n_rows: int
+) -> dict[str, Array | None]:
+    """The sample weights that a model may have been fitted with, by name."""
+    options = {"given": weights}
+    stored = getattr(final, "_fit_weights", None)
+    if stored is not None and len(stored) == n_rows:
+        is_new = weights is None or not np.array_equal(stored, weights)
+        return {"stored": stored} if is_new else options
+    return options if weights is None else {**options, "none": None}
+
+
+def _smoother_of(
+    final: Estimator, X: Data, shape: tuple[int, ...], weights: Array | None
 ) -> Smoother | None:
-    """The smoother whose fit to X and Y gives these values, if there is one."""
+    """The model's smoother, unfitted, if it may be a fit to a y of this shape."""
     kind = smoother_for(type(final))
     if kind is None:
         return None
@@ -131,14 +173,29 @@ def _recognise(
         setting.update(kernel=final.kernel_, optimizer=None)
     stored = getattr(final, "X_fit_", getattr(final, "X_train_", None))
     n_fitted = getattr(
-        final, "n_samples_fit_", len(Y) if stored is None else stored.shape[0]
+        final, "n_samples_fit_", shape[0] if stored is None else stored.shape[0]
     )
-    if n_fitted != len(Y) or why_declined(kind, type(final), setting, X, Y.shape[1]):
+    n_counted = shape[0] if weights is None else np.count_nonzero(weights)
+    if n_fitted not in (shape[0], n_counted):
         return None
+    if why_declined(kind, type(final), setting, X, shape[1]):
+        return None
+    return kind([setting], "leverages")
+
+
+def _refit(
+    final: Estimator, X: Data, Y: Array, weights: Array | None
+) -> Smoother | None:
+    """The model's smoother, fitted to X and Y, if it has one that accepts them."""
+    smoother = _smoother_of(final, X, Y.shape, weights)
     try:
-        smoother = kind([setting], "leverages")._fit(X, Y, weights)
+        return smoother and smoother._fit(X, Y, weights)
     except (TypeError, ValueError):
         return None
+
+
+def _gives(smoother: Smoother, X: Data, Y: Array, values: Array) -> bool:
+    """Whether a smoother's fit to X and Y has these values."""
     refit = smoother.predict(X)[:, 0]
     # A fit to other rows differs by about a noise deviation for each degree of
     # freedom; an iterative or single-precision fit to these, by its tolerance.
@@ -148,7 +205,7 @@ def _recognise(
     allowed += 1e-7 * spread + rough * min(
         1e-3 * spread, 0.1 * np.linalg.norm(Y - refit)
     )
-    return smoother if np.linalg.norm(values - refit) <= allowed else None
+    return bool(np.linalg.norm(values - refit) <= allowed)
 
 
 def _reads_y(steps: list[Estimator], X: Data) -> bool:

@@ -3,12 +3,13 @@
 from functools import cache
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import CompoundKernel, Kernel
 from sklearn.utils import check_array
 
 from .._data.isolation import is_stock
+from .._linalg.operators import chain
 from .._typing import Array, Data, Params
 from .._validation import (
     is_bool,
@@ -106,7 +107,7 @@ class GaussianProcessSmoother(DualSmoother):
             missed = self._solves.shifts * self._solves.solutions[:, :, -1]
         else:
             missed = 1 - super().predict(X_new)[:, :, -1]
-        return self._normalize * missed / len(missed)
+        return self._normalize * missed / len(self._dual)
 
     def traces(self) -> Array:
         return super().traces() + self._from_mean().sum(axis=0)
@@ -124,8 +125,8 @@ class GaussianProcessSmoother(DualSmoother):
         return InSample(residuals[:, :, :-1], leverages + self._from_mean(), loo)
 
     def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
-        column = self._from_mean(X_new)[:, [index]]
-        mean = aslinearoperator(column) @ aslinearoperator(np.ones(column.T.shape))
+        column = self._once(self._from_mean, X_new)[:, [index]]
+        mean = chain(column, np.ones((1, len(self._dual))))
         return super()._operator_at(index, X_new) + mean
 
     def _leverages_at(self, X_new: Data) -> Array:

@@ -2,9 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._typing import Array
 
@@ -47,23 +49,38 @@ class Grid:
         flat = values.reshape(*values.shape[: -len(self.shape)], -1)
         return flat if self._in_order else flat.take(self._cells, axis=-1)
 
+    def interpolation(self, X: Array) -> Any:
+        """Return :func:`interpolate` as a sparse matrix on the rows of the grid."""
+        shape, rows = (len(X), len(self._cells)), np.arange(len(X))
+        by_cell: Any = sum(
+            sparse.csr_matrix((s, (rows, np.ravel_multi_index(at, self.shape))), shape)
+            for at, s in _corners(self.axes, X)
+        )
+        return by_cell[:, self._cells]
+
 
 def interpolate(axes: Sequence[Array], values: Array, X: Array) -> Array:
     """Read ``values``, whose last axes are the grid's, at the rows of X.
 
     Linear along each axis between grid points, and constant beyond the edges.
     """
+    result = np.zeros((*values.shape[: -len(axes)], len(X)))
+    for indices, shares in _corners(axes, X):
+        result += values[(..., *indices)] * shares
+    return result
+
+
+def _corners(axes: Sequence[Array], X: Array) -> Iterator[tuple[Any, Any]]:
+    """For each corner of the cells around the rows: its indices, and its shares."""
     sides = []
     for axis, x in zip(axes, X.T, strict=True):
         fraction, whole = np.modf(np.interp(x, axis, np.arange(len(axis))))
         below = whole.astype(np.intp)
         above = [(below + (fraction > 0), fraction)] if fraction.any() else []
         sides.append([(below, 1 - fraction), *above])
-    result = np.zeros((*values.shape[: -len(axes)], len(X)))
     for corner in itertools.product(*sides):
         indices, shares = zip(*corner)
-        result += values[(..., *indices)] * math.prod(shares)
-    return result
+        yield indices, math.prod(shares)
 
 
 def _require_equal_steps(axis: Array, column: int) -> None:

@@ -5,12 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 from sklearn.linear_model import LinearRegression, Ridge
 
+from .._data.memory import is_small, row_blocks
 from .._data.rows import Rows
 from .._linalg.design import decompose
 from .._linalg.moments import centred_product
+from .._linalg.operators import chain
 from .._linalg.spectral import expand, leave_one_out, reciprocal
 from .._typing import Array, Data, Params
 from .._validation import (
@@ -178,18 +180,28 @@ class RidgeSmoother(ReadsRows, Smoother):
 
     def _scores(self, X: Data) -> Array:
         """Return rows in the basis of right singular vectors."""
-        return centred_product(Rows.of(X).read(), self._means[0], self._V, self._far)
+        rows, mean, rank = Rows.of(X).read(), self._means[0], len(self.singular)
+        if self._streams or is_small(len(mean) * rank):
+            return centred_product(rows, mean, self._V, self._far)
+        # The singular vectors of a wide, sparse X would take far more room than X.
+        units = np.eye(rank)
+        parts = (self._design.times_v(units[:, b]) for b in row_blocks(rank, len(mean)))
+        return np.hstack([centred_product(rows, mean, V, self._far) for V in parts])
 
     def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
-        X, w = self._training
-        ones = np.ones((self._shape[0], 1))
         gains = np.append(self._inverses[:, index], self._centre / self._design.total)
-        left = np.hstack([self._scores(X_new), ones]) * gains
-        scores = self._scores(X)
+        right = self._once(self._right_factor, self._training[0])
+        return chain(self._once(self._left_factor, X_new), gains, right)
+
+    def _left_factor(self, X_new: Data) -> Array:
+        scores = self._scores(X_new)
+        return np.column_stack([scores, np.ones(len(scores))])
+
+    def _right_factor(self, X: Data) -> Array:
+        right, w = self._left_factor(X), self._training[1]
         # The rounding of large column means would otherwise let the mean of y in.
-        scores -= self._centre * np.average(scores, axis=0, weights=w)
-        right = np.hstack([scores, ones]).T * (1.0 if w is None else w)
-        return aslinearoperator(left) @ aslinearoperator(right)
+        right[:, :-1] -= self._centre * np.average(right, axis=0, weights=w)[:-1]
+        return right.T if w is None else right.T * w
 
     def norm_bounds(self) -> Array:
         return np.ones(len(self.settings))

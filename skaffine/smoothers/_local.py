@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .._data.memory import require_memory, row_blocks
 from .._data.rows import describe_columns
+from .._linalg.operators import chain
 from .._typing import Array, Data, Estimator, Params
 from .._validation import check_lengths, is_integer, is_positive, one_of
 from ._base import InSample, Smoother
@@ -164,14 +165,14 @@ class LocalSmoother(Smoother):
         loo[kept] = self._own_rows(leave_out=True)[0]
         return InSample(residuals, self._leverages, loo)
 
-    def operator(self, index: int) -> LinearOperator:
-        queries = check_array(self._training[0], dtype=np.float64)
-        require_memory(len(queries), 1, "hat matrix")
-        A = np.zeros((len(queries), len(queries)))
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
+        queries = check_array(X_new, dtype=np.float64)
+        require_memory(np.sqrt(len(queries) * len(self._kept)), 1, "hat matrix")
+        A = np.zeros((len(queries), len(self._kept)))
         for rows in _blocks(len(queries), self._X):
             windows = Windows(queries[rows], self._X, self._weights)
             A[rows, self._kept] = windows.hat(self.settings[index])
-        return aslinearoperator(A)
+        return chain(A)
 
     def release(self) -> None:
         super().release()

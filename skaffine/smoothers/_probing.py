@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from .._candidates.chain import fitted_links
 from .._data.isolation import input_for, params_for, predicted
 from .._typing import Array, Data, Estimator, Params
 from ..exceptions import NotAffineError
@@ -31,7 +32,13 @@ class ProbedSmoother(Smoother):
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         self._model = self._fitted(Y[:, 0] if self._flat_target else Y)
-        self._values = self._values_of(self._model)
+        self._values = predicted(self._model, X)
+        final = fitted_links(self._model)[-1]
+        if hasattr(final, "dual_gap_") and np.size(getattr(final, "weights_", 0)) > 1:
+            raise NotAffineError(
+                "its weights depend on y (affine_form holds them fixed, if it is given "
+                "the fitted aggregate itself)"
+            )
         try:
             self._probe(Y)
         except (NotAffineError, MemoryError):
@@ -40,44 +47,50 @@ class ProbedSmoother(Smoother):
             raise NotAffineError(f"it fails on other targets ({error})") from error
 
     def _probe(self, Y: Array) -> None:
-        n, T = Y.shape
+        X, n = self._training[0], len(Y)
         scale = float(np.abs(Y - Y.mean(axis=0)).max() or np.abs(Y).max() or 1.0)
-        rng = np.random.default_rng(0)
-        first, second = scale * rng.normal(size=(2, n, T))
-        self._offset = self._respond(np.zeros((n, T)))
-        one, other = (self._respond(y) - self._offset for y in (first, second))
-        if not self._agree(self._respond(first) - self._offset, one, first):
+        self._scale, rng = scale, np.random.default_rng(0)
+        first, second = self._targets = scale * rng.normal(size=(2, *Y.shape))
+        self._offset = self._respond(np.zeros(Y.shape), X)
+        one, other = (self._respond(y, X) - self._offset for y in (first, second))
+        if not self._agree(self._respond(first, X) - self._offset, one, first):
             raise NotAffineError("two fits to the same y differ; set its random_state")
-        mixed = self._respond(1e3 * first - 7 * second) - self._offset
+        mixed = self._respond(1e3 * first - 7 * second, X) - self._offset
         self._require_close(mixed, 1e3 * one - 7 * other, 1e3 * first)
         if n > MAX_ROWS:
             raise NotAffineError(
                 f"probing it needs a dense {n} x {n} matrix, and stops at "
                 f"{MAX_ROWS} rows"
             )
-        self._A = self._all_at_once(scale, first, one)
-        if self._A is None:
-            self._A = self._one_by_one(scale, T)
-        self._require_close(self._A @ second, other, second)
+        self._A = self._matrix_at(X, self._offset, one, other)
         self._require_close(self._A @ Y, self._values - self._offset, Y)
 
-    def _all_at_once(self, scale: float, target: Array, response: Array) -> Any:
-        """A from one fit with n targets, if the regressor treats them alike."""
+    def _matrix_at(self, X: Data, offset: Array, one: Array, other: Array) -> Array:
+        """The map to predictions at X, checked by the responses to the two targets."""
+        A = self._all_at_once(X, offset, one)
+        if A is None:
+            A = self._one_by_one(X, offset)
+        self._require_close(A @ self._targets[1], other, self._targets[1])
+        return A
+
+    def _all_at_once(self, X: Data, offset: Array, response: Array) -> Any:
+        """The map from one fit with n targets, if the regressor treats them alike."""
+        target, scale = self._targets[0], self._scale
         try:
-            units = scale * np.eye(len(target))
-            A = (self._values_of(self._fitted(units)) - self._offset[:, :1]) / scale
+            model = self._fitted(scale * np.eye(len(target)))
+            A = (predicted(model, X) - offset[:, :1]) / scale
             self._require_close(A @ target, response, target)
         except (TypeError, ValueError):
             return None
         return A
 
-    def _one_by_one(self, scale: float, n_targets: int) -> Array:
-        n = len(self._offset)
-        A, start = np.empty((n, n)), perf_counter()
+    def _one_by_one(self, X: Data, offset: Array) -> Array:
+        n = self._shape[0]
+        A, start = np.empty((len(offset), n)), perf_counter()
         for i in range(n):
-            unit = np.zeros((n, n_targets))
-            unit[i] = scale
-            A[:, i] = (self._respond(unit) - self._offset)[:, 0] / scale
+            unit = np.zeros(self._shape)
+            unit[i] = self._scale
+            A[:, i] = (self._respond(unit, X) - offset)[:, 0] / self._scale
             needed = (perf_counter() - start) * n / (i + 1)
             if i == 4 and needed > MAX_SECONDS:
                 raise NotAffineError(
@@ -93,11 +106,9 @@ class ProbedSmoother(Smoother):
         model.fit(input_for(model, X), y.copy(), **params_for(model, params))
         return model
 
-    def _values_of(self, model: Estimator) -> Array:
-        return predicted(model, self._training[0])
-
-    def _respond(self, Y: Array) -> Array:
-        return self._values_of(self._fitted(Y[:, 0] if self._flat_target else Y))
+    def _respond(self, Y: Array, X: Data) -> Array:
+        """The predictions at X after a fit to Y."""
+        return predicted(self._fitted(Y[:, 0] if self._flat_target else Y), X)
 
     def predict(self, X: Data) -> Array:
         return predicted(self._model, X)[:, None]
@@ -111,12 +122,17 @@ class ProbedSmoother(Smoother):
     def operator(self, index: int) -> LinearOperator:
         return aslinearoperator(self._A)
 
-    def _offset_at(self, X_new: Data) -> Array:
-        return self._offset
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
+        offset = self._offsets_at(X_new)[:, 0]
+        responses = (self._respond(y, X_new) - offset for y in self._targets)
+        return aslinearoperator(self._matrix_at(X_new, offset, *responses))
+
+    def _offsets_at(self, X_new: Data) -> Array:
+        return self._respond(np.zeros(self._shape), X_new)[:, None]
 
     def release(self) -> None:
         super().release()
-        del self._A
+        del self._A, self._targets
 
     def _agree(self, found: Array, expected: Array, target: Array) -> bool:
         single = getattr(self._training[0], "dtype", None) == np.float32

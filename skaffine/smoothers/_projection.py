@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array, check_consistent_length
 
 from .._data.memory import row_blocks
 from .._data.rows import describe_columns, loaded
 from .._linalg.nested import nested_fit, triangular_factor
+from .._linalg.operators import chain
 from .._typing import Array, Data, Params
 from .._validation import is_bool, is_integer, none_or, one_of, require
 from ..sharing._protocols import ReadsRows
@@ -177,12 +178,18 @@ class ProjectionSmoother(ReadsRows, Smoother):
     def traces(self) -> Array:
         return self._ranks.astype(np.float64)
 
-    def operator(self, index: int) -> LinearOperator:
-        X, weights = self._training
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
         rank = self._ranks[index]
-        Q = np.vstack([block[:, :rank] for _, block in self._directions(check_rows(X))])
+        right = self._once(self._right_factor, self._training[0])
+        return chain(self._once(self._left_factor, X_new)[:, :rank], right[:rank])
+
+    def _left_factor(self, X_new: Data) -> Array:
+        return np.vstack([block for _, block in self._directions(check_rows(X_new))])
+
+    def _right_factor(self, X: Data) -> Array:
+        weights = self._training[1]
         shares = (1.0 if weights is None else weights) / self._total
-        return aslinearoperator(Q) @ aslinearoperator(Q.T * shares)
+        return self._left_factor(X).T * shares
 
     def norm_bounds(self) -> Array:
         return np.minimum(self.traces(), 1)

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
 from .._data.rows import describe_columns
+from .._linalg.operators import from_products
 from .._typing import Array, Data
 from .._validation import check_lengths, is_nonnegative
 from ._base import Smoother
@@ -81,6 +82,32 @@ class Knots:
             own = self._totals / (self._totals + others)
         return self.pool.T @ own
 
+    def operator(self, alpha: float, x: Array) -> LinearOperator:
+        """The map from y to the spline's values at x."""
+
+        def times(Y: Array) -> Array:
+            return evaluate(self.x, self.pieces(Y, alpha), x)
+
+        def transpose_times(V: Array) -> Array:
+            if len(self.x) == 1:
+                return self.pool.T @ V.sum(axis=0, keepdims=True)
+            bands, totals, units = self._equations(self._scaled(alpha))
+            transposed = np.array([np.roll(bands[2 - k], -k) for k in range(-2, 3)])
+            right = self._taylor(x, units).T @ V
+            solution = solve_banded((2, 2), transposed, right, overwrite_b=True)
+            return self.pool.T @ (totals[:, None] * solution[1::4])
+
+        return from_products((len(x), len(self.weights)), times, transpose_times)
+
+    def _taylor(self, x: Array, units: Array) -> sparse.csr_matrix:
+        """The matrix from the unknowns of :meth:`_equations` to the values at x."""
+        knot = (np.searchsorted(self.x, x, side="right") - 1).clip(0)
+        terms = (x - self.x[knot])[:, None] ** np.arange(4) * units / [1, 1, 2, 6]
+        terms[(x < self.x[0]) | (x > self.x[-1]), 2:] = 0.0
+        columns = 4 * knot[:, None] + np.arange(4)
+        entries = terms.ravel(), columns.ravel(), 4 * np.arange(len(x) + 1)
+        return sparse.csr_matrix(entries, (len(x), 4 * len(self.x)))
+
     def _scaled(self, alpha: float) -> float:
         """Alpha, in units of the mean gap and the mean weight of a knot."""
         with np.errstate(over="ignore"):
@@ -88,11 +115,19 @@ class Knots:
         return float(np.clip(scaled, _MIN_ALPHA, 1 / _MIN_ALPHA))
 
     def _derivatives(self, means: Array, alpha: float) -> Array:
-        """The spline and its three derivatives, just to the right of each knot.
+        """The spline and its three derivatives, just to the right of each knot."""
+        n, (bands, totals, units) = len(self.x), self._equations(alpha)
+        right = np.zeros((4 * n, means.shape[1]))
+        right[1::4] = totals[:, None] * means
+        solution = solve_banded((2, 2), bands, right, overwrite_b=True)
+        return (solution.reshape(n, 4, -1) * units[:, None]).transpose(1, 0, 2)
 
-        Taylor's formula carries the first three across each gap, and at a knot
-        ``alpha`` times the third derivative jumps by the weighted residual. With
-        four unknowns for each knot, these equations have five diagonals.
+    def _equations(self, alpha: float) -> tuple[Array, Array, Array]:
+        """The banded matrix, the knots' weights in it, and the units of its unknowns.
+
+        The unknowns are the spline and its three derivatives at each knot. Taylor's
+        formula carries the first three across each gap, and at a knot ``alpha`` times
+        the third derivative jumps by the weighted residual. That makes five diagonals.
         """
         n = len(self.x)
         # Measure length in widths of the equivalent kernel, so pivots compare fairly.
@@ -110,11 +145,8 @@ class Knots:
         bands[3, :-1, 1], bands[3, :-1, 2], bands[3, :-1, 3] = h, bend * h, h
         bands[2, :-1, 2] = bands[2, :-1, 3] = bend * h**2 / 2
         bands[1, :-1, 3] = bend * h**3 / 6
-        right = np.zeros((4 * n, means.shape[1]))
-        right[1::4] = totals[:, None] * means
-        solution = solve_banded((2, 2), bands.reshape(5, -1), right, overwrite_b=True)
         units = np.array([1, 1, bend, bend]) / (width * self._mean_gap) ** np.arange(4)
-        return (solution.reshape(n, 4, -1) * units[:, None]).transpose(1, 0, 2)
+        return bands.reshape(5, -1), totals, units
 
 
 def _precision(gaps: Array, totals: Array, alpha: float) -> Array:
@@ -192,20 +224,9 @@ class SplineSmoother(Smoother):
             self._leverages = np.column_stack(columns)
         return self._leverages
 
-    def operator(self, index: int) -> LinearOperator:
-        knots, alpha = self._knots, self._alphas[index]
-        if not knots.weights.all():
-            return super().operator(index)
-        x = positions(check_array(self._training[0], dtype=np.float64))
-        n, weights = len(x), knots.weights[:, None]
-
-        def apply(V: Array) -> Array:
-            return evaluate(knots.x, knots.pieces(V.reshape(n, -1), alpha), x)
-
-        def transposed(V: Array) -> Array:
-            return weights * apply(V.reshape(n, -1) / weights)
-
-        return LinearOperator((n, n), apply, transposed, apply, np.float64, transposed)
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
+        x = positions(check_array(X_new, dtype=np.float64))
+        return self._knots.operator(self._alphas[index], x)
 
     def norm_bounds(self) -> Array:
         return np.ones(len(self.settings))

@@ -10,6 +10,7 @@ from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ..._affine_form import AffineForm
 from ..._candidates.candidate import Candidate
 from ..._candidates.expansion import from_list, from_points
 from ..._candidates.families import check_memory, find_families
@@ -21,6 +22,7 @@ from ..._engine.failures import Failed
 from ..._engine.outcome import report_outcomes
 from ..._engine.schedule import Schedule
 from ..._engine.tasks import progress
+from ..._hat_matrices import Member
 from ..._persistence import atomic
 from ..._solver import MAX_ITER, TOL
 from ..._typing import Array, Data, Estimator, Params
@@ -40,6 +42,7 @@ from . import diagnostics, members
 from .default_path import LENGTH, default_candidates
 from .in_sample import InSampleWork, rebuild
 from .noise import Noise, check_noise, find_noise, is_automatic, is_estimated
+from .refit import InputRecord, Refit, record_input
 from .risk import EXCLUDED, Risk
 from .training import TrainingRows
 
@@ -222,6 +225,7 @@ class QAggregatedRegressor(BaseAggregate):
         self._keep_members(candidates, partial(rebuild, risk.figures), weigh_without)
         self._diagnose(data, candidates)
         self._record(candidates, risk)
+        self._input_record: InputRecord | None = record_input(data, risk.figures)
         target = data.counted.y
         self._fitted_with["row_shape"] = row_shape(self.estimators_, data.X, target)
         return self
@@ -234,13 +238,62 @@ class QAggregatedRegressor(BaseAggregate):
         """Return an unfitted copy of each candidate, in the order of ``weights_``."""
         if self.estimators is not None and not hasattr(self, "results_"):
             return [candidate.build() for candidate in self._expand()]
+        return [candidate.build() for candidate in self._candidates()]
+
+    def affine_forms(
+        self,
+        X: Data,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> list[AffineForm | None]:
+        """Return the hat matrix A and the offset b of each candidate.
+
+        Candidates that shared a decomposition in ``fit`` share one here. For most of
+        them no n x n array is formed until ``toarray`` is called.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or frame, with n_samples rows
+            The training input, for the matrices of the fit. Any other X gives the
+            matrices that the same candidates would have there.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            Needed only to recognise a frozen smoother on input other than that of
+            the fit.
+        sample_weight : array-like of shape (n_samples,), default=None
+            As in ``fit``. A row of weight zero gets a column of zeros in A.
+
+        Returns
+        -------
+        forms : list of AffineForm
+            In the order of ``weights_``, with None for a candidate whose fit failed.
+
+        See Also
+        --------
+        affine_form : Given this model, the weighted sum of these forms.
+        """
+        check_is_fitted(self)
+        fitted = np.flatnonzero(np.isfinite(self.results_["df"]))
+        forms: list[AffineForm | None] = [None] * len(self.results_["df"])
+        for j, member in zip(fitted, self._fit_members(fitted, X, y, sample_weight)):
+            forms[j] = AffineForm([(1.0, member)])
+        return forms
+
+    def _fit_members(
+        self,
+        indices: Array,
+        X: Data,
+        y: ArrayLike | None,
+        sample_weight: ArrayLike | None,
+    ) -> list[Member]:
+        return Refit(self, X, y, sample_weight).members(indices.tolist())
+
+    def _candidates(self) -> list[Candidate]:
+        """The candidates of the last fit."""
         check_is_fitted(self)
         given = self._fitted_with["estimators"]
         if isinstance(given, list):
-            candidates = from_list((None, estimator) for estimator in given)
-        else:
-            candidates = from_points(given, self.results_["params"])
-        return [candidate.build() for candidate in candidates]
+            return from_list((None, estimator) for estimator in given)
+        return from_points(given, self.results_["params"])
 
     def _check_arguments(self) -> list[Candidate]:
         self._check_shared_arguments()
@@ -342,7 +395,9 @@ class QAggregatedRegressor(BaseAggregate):
         }
 
     def _upgrade(self, state: Params, version: int) -> None:
-        """Format 1 did not record the candidates, so the arguments stand for them."""
+        """Format 1 did not record the candidates, and format 2 not the input."""
+        if version == 2 and "_fitted_with" in state:
+            state["_input_record"] = None
         if version == 1 and "_fitted_with" in state:
             given = state["estimators"]
             if members.is_list(given):

@@ -21,7 +21,7 @@ class TrainingRows:
     fit_step = staticmethod(fit_step_without_y)
 
     def __init__(self, X: Data, y: Array, weights: Array | None, reraise: bool) -> None:
-        self.X, self._all_weights = X, weights
+        self.X, self.all_weights = X, weights
         self.kept = None
         if weights is not None and not weights.all():
             self.kept = np.flatnonzero(weights)
@@ -42,5 +42,5 @@ class TrainingRows:
         """Give each candidate the weights of the rows that it is fitted on."""
         tied = [c for c in candidates if self.gets_all_rows(c.template)]
         others = [c for c in candidates if not self.gets_all_rows(c.template)]
-        deliver_weights(tied, self._all_weights)
+        deliver_weights(tied, self.all_weights)
         deliver_weights(others, self.weights)
