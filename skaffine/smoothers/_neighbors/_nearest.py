@@ -141,7 +141,6 @@ class KNeighborsSmoother(NeighborhoodSmoother):
         return bool((others[:, 0] > ROUNDED_ZERO * others[:, -1]).all())
 
     def _matrices(self, X: Data, members: Sequence[int]) -> Iterator[tuple[int, Any]]:
-        n = len(self._Y)
         for query, group in self._queries(X, members, spare=0):
             for j in group:
                 k = self._ks[j]
@@ -150,8 +149,9 @@ class KNeighborsSmoother(NeighborhoodSmoother):
                     rows, table = query.ask(rows, k)
                     distances[rows], indices[rows] = table
                 weights = weigh(distances, self._rules[j]).ravel()
-                rows = np.repeat(np.arange(n), k)
-                yield j, averaging_matrix(rows, indices.ravel(), weights, n)
+                rows = np.repeat(np.arange(len(indices)), k)
+                shape = len(indices), len(self._Y)
+                yield j, averaging_matrix(rows, indices.ravel(), weights, shape)
 
 
 def _running_means(values: Array, weights: Array, ks: Array) -> Array:

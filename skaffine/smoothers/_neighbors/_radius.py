@@ -207,10 +207,10 @@ class RadiusNeighborsSmoother(NeighborhoodSmoother):
 
     def _matrices(self, X: Data, members: Sequence[int]) -> Iterator[tuple[int, Any]]:
         for group, balls, *_ in self._find(X, members, whole=True):
-            rows, n = balls.row_of_each(), len(self._Y)
+            rows, shape = balls.row_of_each(), (count_rows(X), len(self._Y))
             for j in group:
                 weights = balls.weights(self._rules[j])
-                yield j, averaging_matrix(rows, balls.columns, weights, n)
+                yield j, averaging_matrix(rows, balls.columns, weights, shape)
 
 
 register_smoother(RadiusNeighborsRegressor, RadiusNeighborsSmoother)

@@ -34,10 +34,10 @@ def _require_read_only_metric(setting: Params, X: Data) -> None:
         raise Declined("a metric that writes to its arguments")
 
 
-def averaging_matrix(rows: Array, columns: Array, weights: Array, n: int) -> Any:
-    """The sparse n x n matrix with these entries, each row scaled to sum to one."""
-    shares = divide(weights, np.bincount(rows, weights, n)[rows])
-    return sparse.csr_matrix((shares, (rows, columns)), shape=(n, n))
+def averaging_matrix(rows: Array, columns: Array, weights: Array, shape: Any) -> Any:
+    """The sparse matrix with these entries, each row scaled to sum to one."""
+    shares = divide(weights, np.bincount(rows, weights)[rows])
+    return sparse.csr_matrix((shares, (rows, columns)), shape=shape)
 
 
 def divide(sums: Array, totals: Array) -> Array:
@@ -74,8 +74,8 @@ class NeighborhoodSmoother(Smoother):
         assert leverages is not None
         return leverages
 
-    def operator(self, index: int) -> LinearOperator:
-        ((_, matrix),) = self._matrices(self._training[0], [index])
+    def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
+        ((_, matrix),) = self._matrices(X_new, [index])
         return aslinearoperator(matrix)
 
     def norm_bounds(self) -> Array:
