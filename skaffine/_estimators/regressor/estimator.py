@@ -39,6 +39,7 @@ from ..base import BaseAggregate, check_rows, inherit_tags
 from ..export import row_shape
 from ..summary import Report
 from . import diagnostics, members
+from .automatic_grid import along_paths, is_automatic_grid, require_paths
 from .default_path import LENGTH, default_candidates
 from .in_sample import InSampleWork, rebuild
 from .noise import Noise, check_noise, find_noise, is_automatic, is_estimated
@@ -58,8 +59,13 @@ class QAggregatedRegressor(BaseAggregate):
     estimators : regressor, list of regressors or of (name, regressor), default=None
         The candidates. They are cloned, never changed. None stands for standardised
         ridge regression, with penalties that span the spectrum of X.
-    param_grid : dict or list of dicts, default=None
-        Expands a single regressor, as in ``GridSearchCV``.
+    param_grid : dict, list of dicts or "auto", default=None
+        A grid expands a single regressor, as in ``GridSearchCV``. "auto" gives the
+        regressor, or each one in the list, a path of its smoothing hyperparameter: from
+        its smoothest fit to its rank or n_samples / 2 degrees of freedom, whichever is
+        less, and to at most 1,000 for splines and local fits. The path depends only on
+        X and the sample weights. Ridge, kernel ridge, splines, local fits, projections
+        and neighbours have one, alone or as the last step of a ``Pipeline``.
     criterion : {"cp", "loo"}, default="cp"
         "cp" is the objective of Bellec (2018). It measures error at the training
         inputs, so it suits denoising, fixed designs and known noise. "loo" uses
@@ -165,7 +171,7 @@ class QAggregatedRegressor(BaseAggregate):
     def __init__(
         self,
         estimators: Estimator | Sequence[Estimator] | None = None,
-        param_grid: Params | Sequence[Params] | None = None,
+        param_grid: Params | Sequence[Params] | str | None = None,
         *,
         criterion: str = "cp",
         noise_variance: ArrayLike | str | Callable[..., ArrayLike] = "auto",
@@ -214,7 +220,10 @@ class QAggregatedRegressor(BaseAggregate):
         """
         candidates = self._check_arguments()
         data, noise = self._check_data(X, y, sample_weight)
-        candidates = candidates or default_candidates(data)
+        if self.estimators is None:
+            candidates = default_candidates(data)
+        elif self._finds_grid:
+            candidates = along_paths(candidates, data, members.is_list(self.estimators))
         risk = self._assess(data, candidates, noise)
         self._weigh(risk, candidates)
 
@@ -236,7 +245,7 @@ class QAggregatedRegressor(BaseAggregate):
 
     def candidates(self) -> list[Estimator]:
         """Return an unfitted copy of each candidate, in the order of ``weights_``."""
-        if self.estimators is not None and not hasattr(self, "results_"):
+        if not (self._finds_grid or hasattr(self, "results_")):
             return [candidate.build() for candidate in self._expand()]
         return [candidate.build() for candidate in self._candidates()]
 
@@ -301,17 +310,27 @@ class QAggregatedRegressor(BaseAggregate):
         require_option("criterion", self.criterion, ("cp", "loo"))
         if self.estimators is None:
             grid = self.param_grid
-            require("With estimators=None, param_grid", grid, grid is None, "None")
+            ok = grid is None or is_automatic_grid(grid)
+            require("With estimators=None, param_grid", grid, ok, "None or 'auto'")
             check_prior(self.prior, LENGTH)
             return []
         candidates = self._expand()
+        if self._finds_grid:
+            require_paths(candidates)
         refuse_non_affine(candidates)
-        check_prior(self.prior, len(candidates))
+        if not self._finds_grid:
+            check_prior(self.prior, len(candidates))
         return candidates
+
+    @property
+    def _finds_grid(self) -> bool:
+        """Whether the candidates depend on X."""
+        return self.estimators is None or is_automatic_grid(self.param_grid)
 
     def _expand(self) -> list[Candidate]:
         reserved = self.get_params(deep=False)
-        return members.expand(self.estimators, self.param_grid, reserved)
+        grid = None if self._finds_grid else self.param_grid
+        return members.expand(self.estimators, grid, reserved)
 
     def _check_data(
         self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None
@@ -374,7 +393,7 @@ class QAggregatedRegressor(BaseAggregate):
         )
 
     def _diagnose(self, data: TrainingRows, candidates: list[Candidate]) -> None:
-        if self.estimators is not None and self.prior is None:
+        if not self._finds_grid and self.prior is None:
             results = self.results_
             usable = np.where(np.isnan(results["df"]), np.nan, results["criterion"])
             diagnostics.warn_at_grid_edge(candidates, results["weight"], usable)

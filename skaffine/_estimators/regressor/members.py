@@ -75,12 +75,13 @@ def expand(
     pairs = members(estimators)
     sound = all(hasattr(e, "fit") and not isinstance(e, type) for _, e in pairs)
     require("estimators", estimators, pairs and sound, _ALLOWED)
+    grids = "None, 'auto', a dict or a list of dicts"
+    require("param_grid", param_grid, not isinstance(param_grid, str), grids)
     if not is_list(estimators):
         points = grid_points({} if param_grid is None else param_grid)
         return from_points(snapshot(estimators), points)
-    require(
-        "With a list of estimators, param_grid", param_grid, param_grid is None, "None"
-    )
+    ok = param_grid is None
+    require("With a list of estimators, param_grid", param_grid, ok, "None or 'auto'")
     names = [name for name, _ in pairs if name is not None]
     for name in names:
         ok = isinstance(name, str) and "__" not in name and name not in reserved
