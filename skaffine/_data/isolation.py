@@ -12,6 +12,7 @@ from .._typing import Array, Data, Estimator, Params
 from .rows import loaded
 
 _KNOWN_PACKAGES = ("builtins", "numpy", "scipy", "skaffine", "sklearn")
+BOOSTING_PACKAGES = ("catboost", "lightgbm", "xgboost")
 _COPY_ARGUMENTS = ("copy", "copy_X", "copy_x")
 # The ids of the containers around a value, by which a walk notices a cycle.
 Parents = tuple[int, ...]
@@ -115,9 +116,37 @@ def safe_to_apply(step: Estimator) -> Estimator:
 def unshared(estimator: Estimator) -> Estimator:
     """Return a deep copy of a fitted estimator, or itself if it cannot be copied."""
     try:
-        return copy.deepcopy(estimator)
+        return deep_copy(estimator)
     except Exception:  # Any __reduce__ may raise anything.
         return estimator
+
+
+def deep_copy(value: Any, memo: dict[int, Any] | None = None) -> Any:
+    """Copy like ``copy.deepcopy``, but keep all the attributes of boosted models.
+
+    A copy of a CatBoost model forgets ``n_features_in_``, and one of a LightGBM
+    booster reads its ``params`` back from rounded text.
+    """
+    memo = {} if memo is None else memo
+    twin = copy.deepcopy(value, memo)
+    # The memo holds what was copied under its own id, to keep those objects alive.
+    for original in list(memo.get(id(memo), ())):
+        if package_of(original) in BOOSTING_PACKAGES:
+            _restore_attributes(original, memo[id(original)], memo)
+    return twin
+
+
+def package_of(value: Any) -> str:
+    """Return the name of the package that defines the class of a value."""
+    return str(type(value).__module__).partition(".")[0]
+
+
+def _restore_attributes(original: Any, twin: Any, memo: dict[int, Any]) -> None:
+    """Copy what a ``__deepcopy__`` may have lost, apart from native handles."""
+    if hasattr(original, "__deepcopy__"):
+        for name, value in getattr(original, "__dict__", {}).items():
+            if is_scalar(value) or isinstance(value, dict | list):
+                vars(twin)[name] = copy.deepcopy(value, memo)
 
 
 def _holds_generator(value: Any) -> bool:

@@ -10,13 +10,22 @@ from sklearn.ensemble import StackingRegressor, VotingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import Bunch
 
 from .._candidates.chain import fitted_links
-from .._data.isolation import input_for, is_stock
+from .._data.isolation import (
+    BOOSTING_PACKAGES,
+    deep_copy,
+    input_for,
+    is_stock,
+    package_of,
+)
 from .._data.selection import take
+from .._data.twins import same_state
 from .._engine.failures import Failure, attempt
 from .._typing import Array, Data, Estimator
+from .prediction import share_equal_steps
 
 # The shape of the prediction for one row: () for a number, or (n_targets,).
 RowShape = tuple[int, ...]
@@ -30,6 +39,7 @@ def export(
     ``weights`` has a column for each member, and a row for each target or one for all.
     """
     members = _copies(members)
+    share_equal_steps(members)  # An older release saved members with common steps.
     if len(members) == 1:
         return members[0]
     if shape is None:
@@ -42,25 +52,49 @@ def export(
 
 
 def _differ_only_at_the_end(members: list[Estimator]) -> bool:
-    """Whether all are pipelines that have the very same objects as their steps."""
+    """Whether all are pipelines whose steps before the last are in the same state."""
     if not all(type(member) is Pipeline for member in members):
         return False
-    steps = {tuple(id(step) for _, step in member.steps[:-1]) for member in members}
-    return len(steps) == 1
+    first = [step for _, step in members[0].steps[:-1]]
+    return all(same_state(first, [s for _, s in m.steps[:-1]]) for m in members[1:])
 
 
 def _mix(members: list[Estimator], weights: Array, shape: RowShape) -> Estimator:
     """An ensemble with the attributes that its own fit would have left."""
+    names_in = getattr(members[0], "feature_names_in_", None)
+    members = [_on_a_copy(m) if _may_write_to_input(m) else m for m in members]
     named = {f"member{j}": member for j, member in enumerate(members)}
-    unfitted = [(name, clone(member)) for name, member in named.items()]
+    unfitted = [(name, _unfitted(member)) for name, member in named.items()]
     if shape:
         mix = _stack(unfitted, np.broadcast_to(weights, (*shape, len(members))))
     else:
         mix = VotingRegressor(unfitted, weights=weights[0].copy())
     mix.estimators_, mix.named_estimators_ = members, Bunch(**named)
-    if hasattr(members[0], "feature_names_in_"):
-        mix.feature_names_in_ = members[0].feature_names_in_
+    if names_in is not None:
+        mix.feature_names_in_ = names_in
     return mix
+
+
+def _may_write_to_input(member: Estimator) -> bool:
+    links = fitted_links(member)
+    return not all(is_stock(x) or package_of(x) in BOOSTING_PACKAGES for x in links)
+
+
+def _on_a_copy(member: Estimator) -> Estimator:
+    """Give a member its own copy of X, since an ensemble hands the same X to all."""
+    copier = FunctionTransformer(copy.deepcopy).set_output(transform="default")
+    for name in ("n_features_in_", "feature_names_in_"):
+        if hasattr(member, name):
+            setattr(copier, name, getattr(member, name))
+    return Pipeline([("copy", copier), ("member", member)])
+
+
+def _unfitted(member: Estimator) -> Estimator:
+    """A clone, or the member if it has none, like a CatBoost model with a list."""
+    try:
+        return clone(member)
+    except RuntimeError:
+        return member
 
 
 def row_shape(members: Sequence[Estimator], X: Data, y: Any) -> RowShape | None:
@@ -113,7 +147,7 @@ def _zeros_for(model: Estimator) -> Data:
 def _copies(members: Sequence[Estimator]) -> list[Estimator]:
     """Deep copies, in which parts that the members share are still stored once."""
     try:
-        return copy.deepcopy(list(members))
+        return deep_copy(list(members))
     except Exception as error:
         raise TypeError(
             f"to_sklearn copies the members, and that failed with {error!r}. A member "

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-import joblib
 import numpy as np
+from sklearn.compose import TransformedTargetRegressor
 
 from .._candidates.chain import fitted_links, replace_step
 from .._candidates.families import grouped
@@ -12,6 +12,7 @@ from .._data.isolation import input_for, is_stock
 from .._data.memory import row_blocks
 from .._data.rows import Rows, is_dask, loaded
 from .._data.selection import is_large
+from .._data.twins import same_state, twin_of
 from .._engine.failures import Failure, attempt, emit, fallback_note
 from .._typing import Array, Data, Estimator, Key
 from ..sharing._base import SharedFit
@@ -24,7 +25,7 @@ Chains = dict[int, list[Estimator]]
 
 def predict_each(estimators: Sequence[Estimator], X: Data) -> list[Array]:
     """Return each estimator's predictions. X out of memory is read in blocks."""
-    chains = dict(enumerate(map(fitted_links, estimators)))
+    chains = dict(enumerate(joined_links(estimators)))
     if is_dask(X) or (isinstance(X, np.memmap) and is_large(X)):
         view = Rows(X)
         if not all(map(_is_row_wise, chains.values())):
@@ -35,27 +36,47 @@ def predict_each(estimators: Sequence[Estimator], X: Data) -> list[Array]:
     return [found[i] for i in chains]
 
 
+def joined_links(estimators: Sequence[Estimator]) -> list[list[Estimator]]:
+    """Return each estimator's links, with one object for steps in the same state."""
+    chains = [fitted_links(estimator) for estimator in estimators]
+    distinct: dict[Key, list[Estimator]] = {}
+    for chain in chains:
+        for depth, step in enumerate(chain[:-1]):
+            met = distinct.setdefault(tuple(map(id, chain[:depth])), [])
+            equal = next((other for other in met if same_state(other, step)), None)
+            if equal is None:
+                met.append(step)
+            else:
+                chain[depth] = equal
+    return chains
+
+
 def share_equal_steps(estimators: Sequence[Estimator]) -> None:
-    """Make one object of steps that different workers fitted to the same state."""
-    places = [
-        (estimator, depth, step)
-        for estimator in estimators
-        for depth, step in enumerate(fitted_links(estimator)[:-1])
-    ]
-    for alike in grouped(places, lambda place: (place[1], type(place[2]))):
-        distinct = {id(step): step for *_, step in alike}
-        if len(distinct) == 1:
-            continue
-        states = {key: _state_of(step) for key, step in distinct.items()}
-        first: dict[Key, Estimator] = {}
-        for estimator, depth, step in alike:
-            replace_step(estimator, depth, first.setdefault(states[id(step)], step))
+    """Store the arrays of equal steps once, but give each estimator its own steps.
+
+    ``Pipeline.fit`` and ``set_params`` change steps in place, so a step that two
+    pipelines held would let one of them change the other.
+    """
+    for estimator, chain in zip(estimators, joined_links(estimators)):
+        for depth, step in enumerate(fitted_links(estimator)[:-1]):
+            if chain[depth] is not step and is_stock(step):
+                replace_step(estimator, depth, chain[depth])
+    held: set[int] = set()
+    for estimator in estimators:
+        _separate(estimator, held)
 
 
-def _state_of(step: Estimator) -> Key:
-    """A key for all that a fitted step holds. One with code of a user's is unique."""
-    state = attempt(joblib.hash, step, reraise=False) if is_stock(step) else None
-    return state if isinstance(state, str) else id(step)
+def _separate(estimator: Estimator, held: set[int]) -> None:
+    """Replace the steps that another estimator holds, and note the ids of the rest."""
+    *steps, final = fitted_links(estimator)
+    for depth, step in enumerate(steps):
+        if id(step) in held:
+            replace_step(estimator, depth, twin_of(step))
+        held.add(id(step))
+    if type(final) is TransformedTargetRegressor and hasattr(final, "regressor_"):
+        final.transformer = twin_of(final.transformer)
+        final.transformer_ = twin_of(final.transformer_)
+        _separate(final.regressor_, held)
 
 
 def _is_row_wise(chain: list[Estimator]) -> bool:

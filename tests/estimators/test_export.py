@@ -27,7 +27,12 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import Lasso, LinearRegression, Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
+from sklearn.preprocessing import (
+    FunctionTransformer,
+    OneHotEncoder,
+    PolynomialFeatures,
+    StandardScaler,
+)
 from sklearn.tree import DecisionTreeRegressor
 
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV
@@ -204,3 +209,36 @@ def test_an_old_fit_of_unknown_shape_is_refused():
     del model._fitted_with["row_shape"]
     with pytest.raises(ValueError, match="fit the estimator again"):
         model.to_sklearn()
+
+
+def log_in_place(frame):
+    frame["a"] = np.log1p(frame["a"])
+    return frame
+
+
+@pytest.mark.parametrize("target", [y, Y])
+@pytest.mark.parametrize(
+    "writer", [FunctionTransformer(log_in_place), StandardScaler(copy=False)]
+)
+def test_members_that_write_to_their_input_each_get_a_copy(writer, target):
+    rows = FRAME[["a", "b"]] if hasattr(writer, "func") else X
+    pipeline = make_pipeline(writer, PolynomialFeatures(), Ridge(1e-6))
+    model = search(pipeline, {"polynomialfeatures__degree": [1, 5]})
+    expected = model.fit(rows.copy(), target).predict(rows.copy())
+    assert len(model.support_) == 2
+    exported, given = model.to_sklearn(), rows.copy()
+    assert_same(exported.predict(given), expected)
+    assert_same(given, rows)
+    assert exported.n_features_in_ == 2
+    assert exported.fit(given, y).predict(given).shape == y.shape
+
+
+def test_catboost_members_that_hold_a_list_keep_their_attributes():
+    quiet = {"verbose": 0, "thread_count": 1, "allow_writing_files": False}
+    library = pytest.importorskip("catboost")
+    booster = library.CatBoostRegressor(iterations=8, depth=2, eta=0.6, **quiet)
+    model = search(booster, {"cat_features": [[2]], "random_seed": [0, 1, 2]})
+    assert len(model.fit(FRAME, y).support_) > 1
+    exported = model.to_sklearn()
+    assert_same(exported.predict(FRAME), model.predict(FRAME))
+    assert {each.n_features_in_ for each in exported.estimators_} == {3}
