@@ -36,6 +36,9 @@ class CatBoostRounds(FirstRounds):
     CatBoost derives some defaults from the count of rounds, such as the number of
     steps for each leaf. So each shorter member is started, and stopped after one round,
     to learn its settings. Members share a fit only if those agree.
+
+    A shortened model would keep the longer one's settings and training log. So a
+    shorter member that is needed as an estimator gets its own fit.
     """
 
     path = ("iterations", "n_estimators", "num_boost_round", "num_trees")
@@ -60,10 +63,10 @@ class CatBoostRounds(FirstRounds):
     def fit(self, X: Data, Y: Any, weights: Any) -> None:
         members = range(len(self.settings))
         longest_first = sorted(members, key=self.rounds_asked, reverse=True)
-        self._own_fits = {longest_first[0]: self.fit_member(longest_first[0], X)}
+        self.fit_own(longest_first[0], X)
         self.counts, derived = [], []
         for index in members:
-            started = self._own_fits.get(index)
+            started = self.own_fits.get(index)
             if started is None:
                 started = self.fit_with(index, X, callbacks=[_StopAtOnce()])
             derived.append(started.get_all_params())
@@ -72,25 +75,20 @@ class CatBoostRounds(FirstRounds):
         for index in longest_first:
             if self.sources[index] is not None:
                 continue
-            if index not in self._own_fits:
-                self._own_fits[index] = self.fit_member(index, X)
-            model = self._own_fits[index]
+            if index not in self.own_fits:
+                self.fit_own(index, X)
+            model = self.own_fits[index]
             if model.tree_count_ != self.counts[index]:
                 raise Declined("CatBoost stopped before its last round")
             for other, settings in enumerate(derived):
                 if settings == derived[index]:
                     self.sources[other] = model
-        self.n_real_fits = len(self._own_fits)  # One round is not worth counting.
+        self.n_real_fits = len(self.own_fits)  # One round is not worth counting.
 
     def rounds_asked(self, index: int) -> int:
         setting = self.settings[index]
         counts = (int(setting[name]) for name in self.path if name in setting)
         return next(counts, _DEFAULT_ROUNDS)
-
-    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
-        if index in self._own_fits:
-            return self._own_fits[index]
-        return super().fitted_estimator(index, unfitted)
 
     @classmethod
     def rounds_kept(cls, model: Estimator) -> int:
@@ -103,31 +101,6 @@ class CatBoostRounds(FirstRounds):
         return [getattr(model, method)(X, ntree_end=count) for count in counts]
 
 
-class CatBoostClassifierRounds(CatBoostRounds):
-    """The same for classifiers, which are scored through shortened copies.
-
-    A copy predicts as its own fit would, but has no ``n_features_in_`` and keeps the
-    longer training log. That is why a regressor, of which a search may keep several,
-    hands out none. A classifier's search keeps one member, which gets its own fit.
-    """
-
-    arguments = KnownArguments(
-        CatBoostRounds.arguments,
-        grow_policy=one_of("SymmetricTree"),  # CatBoost can shorten no other kind.
-    )
-
-    @classmethod
-    def cut(cls, model: Estimator, count: int, unfitted: Estimator) -> Estimator:
-        part = model.copy()
-        part.shrink(count)
-        part.get_feature_importance()  # This renews feature_importances_.
-        # A fitted model refuses new arguments, so move its state as a pickle would.
-        arguments = part.get_params()
-        state = part.__getstate__()
-        unfitted.__setstate__({n: v for n, v in state.items() if n not in arguments})
-        return unfitted
-
-
 class _StopAtOnce:
     """A callback that ends a fit after its first round."""
 
@@ -136,4 +109,4 @@ class _StopAtOnce:
 
 
 register_by_name("catboost", "CatBoostRegressor", CatBoostRounds)
-register_by_name("catboost", "CatBoostClassifier", CatBoostClassifierRounds)
+register_by_name("catboost", "CatBoostClassifier", CatBoostRounds)

@@ -1,15 +1,16 @@
 """Gradient boosting across ``n_estimators``."""
 
 import copy
-from typing import Any
 
 import numpy as np
+from sklearn import config_context, set_config
 from sklearn.ensemble import GradientBoostingClassifier, GradientBoostingRegressor
 
+from ..._data.isolation import unshared
 from ..._typing import Data, Estimator, Params
-from ..._validation import is_anything, is_count
+from ..._validation import is_anything, is_count, is_integer, is_nonnegative
 from .._registry import register_shared_fit
-from .rounds import FirstRounds, same_objects
+from .rounds import FirstRounds, same_objects, with_fitted_state
 
 # No round looks at how many follow it, whatever the values of these. Early stopping
 # only ends the rounds sooner, and a warm start has nothing to start from in a clone.
@@ -31,27 +32,48 @@ class GradientBoostingRounds(FirstRounds):
         "n_estimators": is_count,
     }
 
-    def fit(self, X: Data, Y: Any, weights: Any) -> None:
-        # A warm start goes on drawing where the fit stopped. So note the state of the
-        # generator after each member's last round.
-        asked = [self.rounds_asked(index) for index in range(len(self.settings))]
+    @classmethod
+    def shared_arguments(cls, setting: Params) -> Params:
+        """Leave out the arguments that have no effect, if their values are valid."""
+        shared = super().shared_arguments(setting)
+        uses_alpha = str(setting["loss"]) in ("huber", "quantile")
+        if not uses_alpha and _is_fraction(setting.get("alpha")):
+            del shared["alpha"]
+        if setting["n_iter_no_change"] is None:
+            if _is_fraction(setting["validation_fraction"]):
+                del shared["validation_fraction"]
+            if _is_plain_number(setting["tol"]):
+                del shared["tol"]
+        # A node is split only if it has enough samples for two leaves.
+        split, leaf = setting["min_samples_split"], setting["min_samples_leaf"]
+        if is_integer(split) and is_integer(leaf) and 2 <= split <= 2 * leaf:
+            del shared["min_samples_split"]
+        return shared
+
+    @classmethod
+    def saves_time(cls, X: Data, n_members: int) -> bool:
+        return True
+
+    def fit_longest(self, index: int, X: Data) -> Estimator:
+        asked = set(map(self.rounds_asked, range(len(self.settings))))
         self._generators: dict[int, Params] = {}
 
-        def note(position: int, model: Estimator, variables: Params) -> bool:
-            if position + 1 in asked:
+        def after_round(position: int, model: Estimator, variables: Params) -> bool:
+            if position == 0:  # The other trees would repeat the first one's checks.
+                set_config(skip_parameter_validation=True, assume_finite=True)
+            if position + 1 in asked:  # A warm start goes on drawing from here.
                 self._generators[position + 1] = _copy_generators(model)
             return False
 
-        longest = self.fit_with(int(np.argmax(asked)), X, monitor=note)
+        with config_context():  # This undoes set_config, which is local to the thread.
+            longest = self.fit_own(index, X, monitor=after_round)
         self._generators[self.rounds_kept(longest)] = _copy_generators(longest)
-        self.counts = [min(count, self.rounds_kept(longest)) for count in asked]
-        self.sources = [longest] * len(asked)
+        return longest
 
-    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
-        count = self.counts[index]
-        member = self.cut(self.sources[index], count, unfitted)
-        for name, generator in copy.deepcopy(self._generators[count]).items():
-            setattr(member, name, generator)
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
+        member = super().fitted_estimator(index, unfitted)
+        if member is unfitted:
+            member.__dict__.update(copy.deepcopy(self._generators[self.counts[index]]))
         return member
 
     @classmethod
@@ -59,9 +81,13 @@ class GradientBoostingRounds(FirstRounds):
         return len(model.estimators_)
 
     @classmethod
-    def cut(cls, model: Estimator, count: int, unfitted: Estimator) -> Estimator:
-        part = copy.copy(model)
-        part.n_estimators, part.n_estimators_ = unfitted.n_estimators, count
+    def cut(cls, model: Estimator, count: int, unfitted: Estimator) -> Estimator | None:
+        if unfitted.min_samples_split != model.min_samples_split:
+            return None  # Each tree records it.
+        part = with_fitted_state(unfitted, model)
+        part.n_estimators_ = count
+        if hasattr(model.init, "fit"):  # Boosting fits this argument in place.
+            part.init = part.init_ = unshared(model.init)
         for name in _ONE_FOR_EACH_ROUND:
             if hasattr(model, name):
                 setattr(part, name, getattr(model, name)[:count].copy())
@@ -77,6 +103,14 @@ class GradientBoostingRounds(FirstRounds):
             and part.learning_rate == model.learning_rate
             and same_objects(start.ravel(), part.estimators_.ravel())
         )
+
+
+def _is_plain_number(value: object) -> bool:
+    return isinstance(value, int | float) and is_nonnegative(value)
+
+
+def _is_fraction(value: object) -> bool:
+    return isinstance(value, float) and 0 < value < 1
 
 
 def _copy_generators(model: Estimator) -> Params:

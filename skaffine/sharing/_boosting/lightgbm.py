@@ -1,14 +1,20 @@
 """LightGBM across the count of rounds. The library is never imported here."""
 
 import copy
+import math
 import re
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from sklearn.base import is_regressor
 
-from ..._typing import Array, Data, Estimator, Params
-from ..._validation import is_anything, is_count, none_or, one_of
+from ..._candidates.fingerprint import fingerprint
+from ..._data.isolation import unshared
+from ..._data.rows import count_rows
+from ..._typing import Array, Data, Estimator, Key, Params
+from ..._validation import is_anything, is_count, is_integer, none_or, one_of
 from .._registry import register_by_name
 from .rounds import FirstRounds, KnownArguments
 
@@ -47,6 +53,15 @@ _OTHER_NAMES = """
     sub_feature_bynode sub_row unbalance unbalanced_sets
 """
 _is_additive = one_of("gbdt", "gbrt", "goss")
+# With any of these, subsample may matter although subsample_freq is 0.
+_ON_SAMPLING = """
+    bagging bagging_fraction bagging_freq boosting data_sample_strategy sub_row
+"""
+_LIMITS = ("num_leaves", "max_depth")
+_OTHER_LEAF_LIMITS = {"max_leaf", "max_leaf_nodes", "max_leaves", "num_leaf"}
+_MOST_LEAVES = 131_072  # LightGBM refuses more.
+# The models that are kept for other families have at most so many leaves in all.
+_CACHED_LEAVES = 100_000
 
 
 class LightGBMRounds(FirstRounds):
@@ -70,9 +85,19 @@ class LightGBMRounds(FirstRounds):
 
     @classmethod
     def shared_arguments(cls, setting: Params) -> Params:
-        """Keep apart members that give the count of rounds under different names."""
-        names = [name for name in _ALIASES if name in setting]
-        return {**super().shared_arguments(setting), "aliases": " ".join(names)}
+        """Keep apart members that give the count of rounds under different names.
+
+        Leave out ``subsample`` where LightGBM ignores it, as it does by default.
+        """
+        shared = super().shared_arguments(setting)
+        shared["aliases"] = " ".join(name for name in _ALIASES if name in setting)
+        if _ignores_subsample(setting):
+            del shared["subsample"]
+        return shared
+
+    @classmethod
+    def saves_time(cls, X: Data, n_members: int) -> bool:
+        return True
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
@@ -82,6 +107,22 @@ class LightGBMRounds(FirstRounds):
         return None
 
     def fit(self, X: Data, Y: Any, weights: Any) -> None:
+        asked = [self.rounds_asked(index) for index in range(len(self.settings))]
+        grown = self._grown(int(np.argmax(asked)), X)
+        self.counts = [grown.kept[count - 1] for count in asked]
+        self.sources = [grown.model] * len(asked)
+
+    def _grown(self, index: int, X: Data) -> "_Grown":
+        """Fit a member, unless another family's limits gave the very same trees."""
+        setting = self.settings[index]
+        cache: list[_Grown] = self.task.cache.setdefault(_Grown, [])
+        rest = {**self.shared_arguments(setting), **dict.fromkeys(_LIMITS)}
+        limits, key = _limits_of(setting), (self.task.is_classifier, fingerprint(rest))
+        for grown in cache:
+            is_enough = grown.key == key and len(grown.kept) >= self.rounds_asked(index)
+            if limits and is_enough and grown.is_same_under(limits):
+                return grown
+
         # A round that finds no split is dropped, though a later one may find some. So
         # note how many are kept after each.
         kept = []
@@ -89,10 +130,15 @@ class LightGBMRounds(FirstRounds):
         def note(progress: Any) -> None:
             kept.append(progress.model.current_iteration())
 
-        asked = [self.rounds_asked(index) for index in range(len(self.settings))]
-        longest = self.fit_with(int(np.argmax(asked)), X, callbacks=[note])
-        self.counts = [kept[count - 1] for count in asked]
-        self.sources = [longest] * len(asked)
+        model = self.fit_own(index, X, callbacks=[note])
+        grown = _Grown(copy.copy(model), kept, key, limits or (0, 0))
+        if limits:
+            leaves = min(limits[0], count_rows(X) or limits[0])
+            grown.most_leaves = model.booster_.num_trees() * leaves
+            cache.append(grown)
+            while sum(each.most_leaves for each in cache) > _CACHED_LEAVES:
+                del cache[0]
+        return grown
 
     def rounds_asked(self, index: int) -> int:
         return _rounds_in(self.settings[index])
@@ -102,15 +148,22 @@ class LightGBMRounds(FirstRounds):
         return model.booster_.current_iteration()
 
     @classmethod
-    def cut(cls, model: Estimator, count: int, unfitted: Estimator) -> Estimator:
-        arguments = unfitted.get_params()
+    def cut(cls, model: Estimator, count: int, unfitted: Estimator) -> Estimator | None:
+        arguments, own = unfitted.get_params(), model.booster_
+        if any(arguments[n] != getattr(model, n) for n in (*_LIMITS, "subsample")):
+            return None  # The booster records them in several forms.
         asked = _rounds_in(arguments)
-        text = model.booster_.model_to_string(num_iteration=count)
+        text = own.model_to_string(num_iteration=count)
         text = re.sub(r"\[num_iterations: \d+\]", f"[num_iterations: {asked}]", text)
-        booster = type(model.booster_)(model_str=text)
+        booster = unshared(own).model_from_string(text)
+        booster.params["num_iterations"] = asked
         # Copy the estimator, with the shorter booster in the place of its own.
-        part = copy.deepcopy(model, {id(model.booster_): booster})
-        return part.set_params(**{n: arguments[n] for n in cls.path if n in arguments})
+        part = copy.deepcopy(model, {id(own): booster})
+        for name in arguments.keys() & cls.path:
+            setattr(part, name, arguments[name])
+            if part.get_params()[name] != arguments[name]:  # It is recorded elsewhere.
+                part.set_params(**{name: arguments[name]})
+        return part
 
     @classmethod
     def begins_with(cls, model: Estimator, part: Estimator) -> bool:
@@ -129,6 +182,60 @@ class LightGBMRounds(FirstRounds):
             so_far = so_far + added
             found.append(so_far)
         return found
+
+
+@dataclass
+class _Grown:
+    """A fitted model, with the count of rounds that it kept after each round."""
+
+    model: Estimator
+    kept: list[int]
+    key: Key  # For all its arguments but the count of rounds and the limits.
+    limits: tuple[float, float]  # On the leaves of a tree, and on its depth.
+    most_leaves: float = 0
+
+    def is_same_under(self, limits: tuple[float, float]) -> bool:
+        """Whether each limit is either its own, or was not reached in either fit."""
+        return all(
+            other == own or reached < min(own, other)
+            for own, other, reached in zip(self.limits, limits, self._reached)
+        )
+
+    @cached_property
+    def _reached(self) -> tuple[int, int]:
+        """The most leaves in any of its trees, and the greatest depth."""
+        text = self.model.booster_.model_to_string()
+        most_splits = deepest = 0
+        for left, right in re.findall("\nleft_child=(.*)\nright_child=(.*)", text):
+            # Splits are numbered after their parents, and leaves have negative numbers.
+            depths = {"0": 1}
+            for split, (first, second) in enumerate(zip(left.split(), right.split())):
+                depths[first] = depths[second] = depths[str(split)] + 1
+            most_splits = max(most_splits, len(depths) // 2)
+            deepest = max(deepest, max(depths.values()) - 1)
+        return most_splits + 1, deepest
+
+
+def _limits_of(setting: Params) -> tuple[float, float] | None:
+    """A setting's limits on leaves and on depth, if they are plain and valid."""
+    leaves, depth = (setting[name] for name in _LIMITS)
+    if not (is_integer(leaves) and is_integer(depth)) or _OTHER_LEAF_LIMITS & {
+        *setting
+    }:
+        return None
+    if not (2 <= leaves <= _MOST_LEAVES and abs(depth) <= _MOST_LEAVES):
+        return None
+    return leaves, depth if depth > 0 else math.inf
+
+
+def _ignores_subsample(setting: Params) -> bool:
+    fraction, frequency = setting["subsample"], setting["subsample_freq"]
+    is_valid = isinstance(fraction, int | float) and 0 < fraction <= 1
+    is_off = is_integer(frequency) and frequency == 0
+    is_plain = one_of("gbdt")(setting["boosting_type"])
+    return (
+        is_valid and is_off and is_plain and not setting.keys() & _ON_SAMPLING.split()
+    )
 
 
 def _rounds_in(setting: Params) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._data.isolation import input_for
 from ..._data.rows import count_rows
-from ..._typing import Array, Data, Estimator
+from ..._typing import Array, Data, Estimator, Params
 from .._real_fits import RealFits
 
 
@@ -23,6 +23,8 @@ class FirstRounds(RealFits):
         it asks for if boosting stops early.
     sources : list of estimators
         For each member, a fitted model that begins with those rounds.
+    own_fits : dict
+        By position, the members that were fitted by their own ``fit``.
     rows_to_compare : int
         With fewer rows than this, separate predictions cost less than finding out
         which models begin alike.
@@ -30,11 +32,20 @@ class FirstRounds(RealFits):
 
     rows_to_compare: ClassVar[int] = 0
 
+    def __init__(self, settings: Sequence[Params]) -> None:
+        super().__init__(settings)
+        self.own_fits: dict[int, Estimator] = {}
+
     def fit(self, X: Data, Y: Any, weights: Any) -> None:
         asked = [self.rounds_asked(index) for index in range(len(self.settings))]
-        longest = self.fit_member(int(np.argmax(asked)), X)
-        self.counts = [min(count, self.rounds_kept(longest)) for count in asked]
+        longest = self.fit_longest(int(np.argmax(asked)), X)
+        kept = self.rounds_kept(longest)
+        self.counts = [min(count, kept) for count in asked]
         self.sources = [longest] * len(asked)
+
+    def fit_longest(self, index: int, X: Data) -> Estimator:
+        """Return the fitted model of the member that asks for the most rounds."""
+        return self.fit_own(index, X)
 
     def predict(self, X: Data) -> Array:
         found = self.responses("predict", X)
@@ -48,6 +59,8 @@ class FirstRounds(RealFits):
         return self._stacked("decision_function", X)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
+        if index in self.own_fits:
+            return self.own_fits[index]
         return self.cut(self.sources[index], self.counts[index], unfitted)
 
     @classmethod
@@ -102,6 +115,11 @@ class FirstRounds(RealFits):
                 break
         return found
 
+    def fit_own(self, index: int, X: Data, **params: Any) -> Estimator:
+        """Fit one member to the end, and keep it to be handed out as it is."""
+        self.own_fits[index] = self.fit_with(index, X, **params)
+        return self.own_fits[index]
+
     def fit_with(self, index: int, X: Data, **params: Any) -> Estimator:
         """Fit one member, with more arguments for its ``fit``, such as a callback."""
         task = self.task
@@ -146,6 +164,13 @@ class KnownArguments(dict[str, Callable[[Any], bool]]):
 
 def _is_none(value: Any) -> bool:
     return value is None
+
+
+def with_fitted_state(unfitted: Estimator, model: Estimator) -> Estimator:
+    """Give an estimator the attributes that ``fit`` added to a model, not copied."""
+    for name, value in vars(model).items():
+        unfitted.__dict__.setdefault(name, value)
+    return unfitted
 
 
 def same_objects(first: Sequence[Any], second: Sequence[Any]) -> bool:

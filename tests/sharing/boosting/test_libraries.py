@@ -1,5 +1,6 @@
 """XGBoost, LightGBM and CatBoost, against the real libraries."""
 
+import inspect
 import pickle
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skaffine import QAggregatedSearchCV
-from skaffine.sharing._registry import shared_fit_for
+from skaffine.sharing._registry import shared_fit_for, unhonoured
 from tests.sharing.own_fits import check_family, fit_shared, members_of, reason_for
 from tests.sharing.random_families import squared_error, table
 
@@ -64,7 +65,6 @@ def test_no_library_is_imported():
         (catboost, {"eta": 0.1, "model_shrink_rate": 0.1}, "model_shrink_rate=0.1"),
         (catboost, {"eta": 0.1, "monotone_constraints": [1]}, "monotone_constraints"),
         (catboost, {"eta": 0.1, "iterations": 2, "num_trees": 3}, "two counts"),
-        (catboost, {"kind": "CatBoostClassifier", "grow_policy": "Lossguide"}, "grow"),
     ],
 )
 def test_the_ordinary_route_names_its_reason(make, options, reason):
@@ -255,3 +255,38 @@ def test_single_precision_predictions_score_to_the_last_digit(scoring, n_targets
     )
     assert {route.split()[0] for route in ours["route"]} == {"shared", "ordinary"}
     assert_allclose(ours["mean_test_score"], theirs["mean_test_score"], rtol=1e-14)
+
+
+@pytest.mark.parametrize("make", [xgboost, lightgbm, lambda: catboost(eta=0.1)])
+def test_an_argument_of_a_later_release_takes_the_ordinary_route(make):
+    kind, setting = type(make()), make().get_params(deep=False)
+    arguments = shared_fit_for(kind), kind
+    assert unhonoured(*arguments, {**setting, "novelty": None}) is None
+    for value in (0, False, "auto"):
+        assert "novelty" in unhonoured(*arguments, {**setting, "novelty": value})
+
+
+@pytest.mark.parametrize("task", ["Regressor", "Classifier"])
+@pytest.mark.parametrize(
+    "package, prefix, declined",
+    [
+        ("xgboost", "XGB", {"callbacks", "early_stopping_rounds"}),
+        ("lightgbm", "LGBM", set()),
+    ],
+)
+def test_every_constructor_argument_is_classified(package, prefix, declined, task):
+    """A new argument with a default other than None would end all sharing."""
+    estimator = getattr(pytest.importorskip(package), prefix + task)()
+    known = shared_fit_for(type(estimator)).arguments.keys() | declined
+    new = estimator.get_params().keys() - known
+    assert not new, f"Read what {new} does to the fit, and list it in the shared fit."
+    assert reason_for(estimator, table()[0]) is None
+
+
+@pytest.mark.parametrize("kind", ["CatBoostRegressor", "CatBoostClassifier"])
+def test_catboost_reports_every_argument_that_is_set(kind):
+    """Its many arguments are all None by default, and only those set are judged."""
+    kind = type(catboost(kind))
+    for name, parameter in inspect.signature(kind).parameters.items():
+        assert parameter.default is None or name == "loss_function"
+        assert name in kind(**{name: "1"}).get_params()
