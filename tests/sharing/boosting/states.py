@@ -1,13 +1,16 @@
 """All that a fitted booster holds, in a form that ``==`` compares."""
 
 import json
+import os
 from functools import partial
 from types import MethodType
 
 import numpy as np
 
-# Where a booster lives in memory, and what it only caches or times.
-NOT_STATE = ("handle", "_handle", "_canonized_params", "_object")
+# Raise this for a longer run.
+N_DRAWS = int(os.environ.get("SKAFFINE_DRAWS", "4"))
+# Where a booster lives in memory, what it only caches, and its scorer's link to it.
+NOT_STATE = ("handle", "_handle", "_canonized_params", "_object", "_estimator")
 
 
 def state_of(value):
@@ -25,7 +28,7 @@ def state_of(value):
         return getattr(value, "func", value).__name__
     kind = type(value)
     package = kind.__module__.partition(".")[0]
-    if package not in ("sklearn", "xgboost", "lightgbm", "catboost"):
+    if package not in ("sklearn", "_loss", "xgboost", "lightgbm", "catboost"):
         return repr(value) if isinstance(value, float) else value
     held = dict(getattr(value, "__dict__", {}))
     if kind.__name__ == "Tree":

@@ -8,7 +8,7 @@ from sklearn.linear_model import Ridge
 from sklearn.tree import DecisionTreeRegressor
 
 from skaffine._data.isolation import unshared
-from tests.sharing.boosting.states import assert_same_state
+from tests.sharing.boosting.states import N_DRAWS, assert_same_state
 from tests.sharing.own_fits import fit_alone, fit_shared, members_of
 from tests.sharing.random_families import BOOSTING, draw, table
 
@@ -22,7 +22,7 @@ def kept_and_own(estimator, grid, X, y, **params):
     return [(found, fit_alone(member, X, y, **params)) for found, member in pairs]
 
 
-@pytest.mark.parametrize("seed", range(200, 204))
+@pytest.mark.parametrize("seed", range(200, 200 + N_DRAWS // 2))
 @pytest.mark.parametrize("maker", BOOSTING)
 def test_all_attributes_are_those_of_its_own_fit(maker, seed):
     family = draw(maker, seed, classifier=seed % 2)

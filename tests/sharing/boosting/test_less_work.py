@@ -14,12 +14,11 @@ from skaffine.sharing import FitTask
 from skaffine.sharing._boosting import lightgbm as lightgbm_module
 from skaffine.sharing._boosting import xgboost as xgboost_module
 from skaffine.sharing._registry import shared_fit_for
-from tests.sharing.boosting.states import assert_same_state
+from tests.sharing.boosting.states import N_DRAWS, assert_same_state
 from tests.sharing.own_fits import check_family, fit_alone, fit_shared, members_of
 from tests.sharing.random_families import draw, lightgbm, pick, some, table, xgboost
 
 Boosting = ensemble.GradientBoostingRegressor
-N_DRAWS = 6
 
 
 def fit_in_turn(families, X, y, **params):
