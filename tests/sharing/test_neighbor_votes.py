@@ -117,6 +117,19 @@ def test_tied_data_take_no_more_queries_than_values_of_k(p, queries):
     assert queries == [5, 2]
 
 
+@pytest.mark.parametrize("algorithm", ["auto", "ball_tree"])
+@pytest.mark.parametrize("p", [1, 2, np.inf])
+def test_many_ties_are_settled_by_a_bare_tree(algorithm, p, queries, monkeypatch):
+    X, y, X_new = draw(levels=3)
+    grid, fixed = {"n_neighbors": range(1, 7)}, {"algorithm": algorithm, "p": p}
+    members = members_of(KNeighborsClassifier(leaf_size=3, **fixed), grid)
+    shares = fit_shared(members, pd.DataFrame(X), y).predict_proba(pd.DataFrame(X_new))
+    assert queries == [6, 1, 2]
+    monkeypatch.undo()
+    own = [each.fit(X, y).predict_proba(X_new) for each in members]
+    assert_array_equal(shares, np.stack(own, axis=1))
+
+
 def test_what_takes_the_ordinary_route():
     X, y, _ = draw(300)
     assert "only 270" in reason_for(KNeighborsClassifier(271), X)

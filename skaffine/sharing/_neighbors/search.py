@@ -1,13 +1,14 @@
 """scikit-learn's neighbour searches: which are the same, and what a query shows."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from sklearn.metrics import DistanceMetric
-from sklearn.neighbors import VALID_METRICS
-from sklearn.utils import _safe_indexing
+from sklearn.neighbors import VALID_METRICS, BallTree, KDTree
+from sklearn.utils import _safe_indexing, check_array
 
 from ..._data.rows import count_rows, describe_columns
 from ..._typing import Array, Data, Estimator, Key, Params
@@ -20,6 +21,8 @@ Table = tuple[Array, Array]
 _TIE = {4: 1e-6, 8: 1e-9}  # by the bytes in a float
 # With more features than this, algorithm="auto" builds no tree.
 _MAX_TREE_FEATURES = 15
+# A tree on so few rows is built in the time of a few calls of ``kneighbors``.
+_FEW_ROWS = 2000
 # A tree prunes by the triangle inequality, which is certain only for these.
 _TRUE_METRICS = one_of(
     *("euclidean", "l2", "manhattan", "cityblock", "l1", "minkowski", "p"),
@@ -60,13 +63,19 @@ class Search(NamedTuple):
     rowwise: bool
     # Whether it finds the true neighbours, so that a wide query holds narrower ones.
     nested: bool
+    # The training rows, if its tree is quick to build again.
+    rows: Data = None
 
     @classmethod
     def fit(cls, estimator: Estimator, X: Data, y: Any) -> "Search":
         estimator.fit(X, y)
         tree = not sparse.issparse(X) and _uses_tree(estimator)
         rowwise = tree or estimator.metric == "precomputed"
-        return cls(estimator, rowwise, not tree or _TRUE_METRICS(estimator.metric))
+        nested = not tree or _TRUE_METRICS(estimator.metric)
+        metric = estimator.effective_metric_
+        is_plain = one_of(*_POWERS)(metric) and estimator.metric_params is None
+        is_quick = tree and is_plain and estimator.n_samples_fit_ <= _FEW_ROWS
+        return cls(estimator, rowwise, nested, X if is_quick else None)
 
 
 class Query:
@@ -85,7 +94,7 @@ class Query:
         available = _n_available(X, estimator.metric, estimator.n_samples_fit_)
         self.width = max(largest, min(largest + spare, available))
         self.table: Table = estimator.kneighbors(X, self.width)
-        self.indices = self.table[1]
+        self.indices, self._n_asked = self.table[1], 0
 
     def doubtful(self, k: int) -> Array:
         """Return the rows on which a query for k neighbours might choose others."""
@@ -99,12 +108,27 @@ class Query:
         """Query again as ``predict`` would with this k, for these rows at least."""
         if k == self.width:
             return rows, (self.table[0][rows], self.indices[rows])
+        self._n_asked += 1
+        if self._by_row and self.search.rows is not None and self._n_asked > 2:
+            tree, X = self._bare_tree
+            return rows, tree.query(X[rows], int(k))
         X = self.X
         if not self._by_row:
             rows = np.arange(len(self.indices))
         else:
             X = X[rows] if isinstance(X, np.ndarray) else _safe_indexing(X, rows)
         return rows, self.search.estimator.kneighbors(X, int(k))
+
+    @cached_property
+    def _bare_tree(self) -> tuple[Any, Array]:
+        """The estimator's tree, built again, and X for it.
+
+        On a few rows, the checks in ``kneighbors`` take most of its time.
+        """
+        estimator = self.search.estimator
+        kind = BallTree if estimator.algorithm == "ball_tree" else KDTree
+        rows, X = check_array(self.search.rows), check_array(self.X)
+        return kind(rows, estimator.leaf_size, estimator.effective_metric_), X
 
 
 def fit_searches(
