@@ -11,11 +11,11 @@ from sklearn.utils.validation import check_is_fitted
 from ._candidates.expansion import from_list
 from ._data.memory import require_memory
 from ._data.rows import count_rows
-from ._data.selection import indexable, take
+from ._data.selection import check_rows, indexable, take
 from ._engine.affine import deliver_weights, fit_step_without_y, refuse_non_affine
 from ._engine.failures import emit
 from ._engine.features import Features
-from ._estimators.base import BaseAggregate, check_rows
+from ._estimators.base import BaseAggregate
 from ._estimators.search import BaseSearch
 from ._hat_matrices import Member, fit_members, stand_in_target
 from ._linalg.operators import weighted_sum

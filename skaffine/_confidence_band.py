@@ -7,8 +7,7 @@ from scipy.special import ndtri
 from sklearn.utils.validation import check_is_fitted
 
 from ._data.rows import count_rows
-from ._data.selection import indexable, take_values
-from ._estimators.base import check_rows
+from ._data.selection import check_rows, indexable, take_values
 from ._estimators.regressor import QAggregatedRegressor
 from ._estimators.regressor.refit import Refit
 from ._hat_matrices import Member

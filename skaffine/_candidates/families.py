@@ -28,7 +28,7 @@ class Family(NamedTuple):
         return self.members[0].template
 
     @property
-    def columns(self) -> Array:
+    def indices(self) -> Array:
         """The members' indices among all the candidates."""
         return np.array([member.index for member in self.members])
 

@@ -5,6 +5,7 @@ import inspect
 from sklearn.base import ClassifierMixin, RegressorMixin, clone
 from sklearn.dummy import DummyRegressor
 from sklearn.frozen import FrozenEstimator
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.utils import Tags, get_tags
 
 from .._data.isolation import is_scalar, is_stock
@@ -13,6 +14,15 @@ from ..sharing._protocols import TiedToRows
 from ..sharing._registry import shared_fit_for, unhonoured
 from .chain import Link, fitted_links, has_callbacks, links, route
 from .fingerprint import fingerprint
+
+# The methods by which an estimator may respond to X.
+METHODS = ("predict", "predict_proba", "decision_function")
+_OWN_METRICS: dict[object, str] = {
+    RegressorMixin.score: "r2",
+    DummyRegressor.score: "r2",
+    ClassifierMixin.score: "accuracy",
+    KNeighborsClassifier.score: "accuracy",
+}
 
 
 class Template:
@@ -45,10 +55,12 @@ class Template:
 
         self.final_type, self.final_path = type(final.estimator), final.path
         self.estimator_type = type_of(final.estimator, final_tags)
+        self.tag = tags and tags.estimator_type  # What scikit-learn's scorers go by.
         # Some regressors have predict only once they are fitted.
-        owners = final.estimator, self.final_type
-        self.predicts = any(hasattr(o, "fit") and hasattr(o, "predict") for o in owners)
-        self.scores_by_r2 = scores_by_r2(whole)
+        self.methods = {name for name in METHODS if hasattr(final.estimator, name)}
+        if hasattr(self.final_type, "predict"):
+            self.methods.add("predict")
+        self.own_metric = own_metric(whole)
         self.is_pairwise = bool(tags and tags.input_tags.pairwise)
         self._plan_sharing(final.estimator, numbers)
         # Whether it is tied to the rows as given, even those of weight zero.
@@ -172,11 +184,10 @@ def type_of(estimator: Estimator, tags: Tags | None) -> str | None:
     return None
 
 
-def scores_by_r2(estimator: Estimator) -> bool:
-    """Return whether ``estimator.score`` is known to be the R² of ``predict``."""
+def own_metric(estimator: Estimator) -> str | None:
+    """Return the name of the metric that ``estimator.score`` is known to compute."""
     score = getattr(fitted_links(estimator)[-1], "score", None)
-    function = getattr(score, "__func__", None)
-    return function in (RegressorMixin.score, DummyRegressor.score)
+    return _OWN_METRICS.get(getattr(score, "__func__", None))
 
 
 def _is_small(step: Link) -> bool:

@@ -20,6 +20,7 @@ class Rows:
 
     ``described`` holds what an estimator would record about the columns.
     ``known``, if set, returns the view's moments, given ``centre``, without a pass.
+    ``is_users`` says that it views the user's own X, so costs nothing to keep.
     """
 
     def __init__(self, X: Data) -> None:
@@ -31,11 +32,12 @@ class Rows:
             X = check_array(X, accept_sparse="csr", ensure_all_finite=False)
         self._data = X
         self._index: Any = range(X.shape[0])
-        self._steps: tuple[Estimator, ...] = ()
+        self.steps: tuple[Estimator, ...] = ()
         self._width = X.shape[1]
         self.is_sparse = sparse.issparse(X)
         self.dtype = X.dtype
         self.known: Callable[[bool], Any] | None = None
+        self.is_users = False
 
     @classmethod
     def of(cls, X: Data) -> "Rows":
@@ -68,7 +70,7 @@ class Rows:
     def through(self, step: Estimator) -> "Rows":
         """These rows as a fitted scaler transforms them."""
         view = copy(self)
-        view._steps, view.known = (*self._steps, step), None
+        view.steps, view.known = (*self.steps, step), None
         view.described = describe_columns(view.take(slice(1)).load())
         return view
 
@@ -86,7 +88,7 @@ class Rows:
         block = self._data if whole and self.is_sparse else self._data[rows]
         if block.shape[1] > self._width:
             block = block[:, : self._width]
-        for step in self._steps:
+        for step in self.steps:
             block = step.transform(block)
         return block
 

@@ -3,17 +3,21 @@
 from typing import Any
 
 import numpy as np
+import sklearn
 from scipy import sparse
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, StandardScaler
 from sklearn.utils import _safe_indexing
 
 from .._typing import Array, Data, Params
+from .._validation import check_lengths
 from .memory import is_small
-from .observed import cuts_by_rows
 from .rows import Rows, count_rows, is_dask, is_matrix
 
 # Steps that can be fitted to a large X, and applied to it, a block of rows at a time.
 BLOCKWISE_SCALERS = (StandardScaler, MinMaxScaler, MaxAbsScaler)
+# Since scikit-learn 1.10, a validation set is passed whole even if it is as long as X.
+_RELEASE = tuple(map(int, sklearn.__version__.split(".")[:2]))
+_NEVER_CUT = ("X_val", "y_val", "sample_weight_val") if _RELEASE >= (1, 10) else ()
 
 
 def indexable(X: Data) -> Data:
@@ -23,6 +27,16 @@ def indexable(X: Data) -> Data:
     if hasattr(X, "__getitem__") or hasattr(X, "iloc") or X is None:
         return X
     return np.asarray(X)
+
+
+def check_rows(X: Data, y: Any) -> int:
+    """Return the number of rows, after checking that X and any y agree on it."""
+    n_rows = count_rows(X)
+    if n_rows is None:
+        raise TypeError(f"X must hold rows, as an array or a frame does; got {X!r}.")
+    if y is not None:
+        check_lengths(n_rows, count_rows(y) or 0)
+    return n_rows
 
 
 def is_large(X: Data) -> bool:
@@ -56,7 +70,7 @@ def take_params(params: Params, rows: Array | None, n_rows: int) -> Params:
     """Select rows of those parameters that have one value for each row."""
     taken = dict(params)
     for name, value in params.items():
-        if count_rows(value) == n_rows and cuts_by_rows(name):
+        if count_rows(value) == n_rows and name not in _NEVER_CUT:
             value = value.tocsr() if sparse.issparse(value) else indexable(value)
             taken[name] = take_values(value, rows)
     return taken

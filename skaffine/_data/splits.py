@@ -1,5 +1,6 @@
 """The splits of a cross-validation."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +61,7 @@ def list_splits(cv: Any, X: Data, y: Any, params: Params, n_rows: int) -> list[S
     return splits
 
 
-def is_partition(splits: list[Split]) -> bool:
+def is_partition(splits: Sequence[Split]) -> bool:
     """Return whether each row is held out once, and trained on in all other splits."""
     if len(splits) < 2 or not all(s.trains_on_rest and len(s.test) for s in splits):
         return False

@@ -19,7 +19,7 @@ from .._data.isolation import is_stock
 from .._data.rows import loaded
 from .._typing import Array, Data, Estimator
 from ..exceptions import NotAffineError
-from ..sharing._base import Declined
+from ..sharing._base import Declined, SharedFit
 from ..smoothers._affine_maps import AffineMaps
 from ..smoothers._base import Need, Smoother
 from ..smoothers._frozen import FrozenSmoother
@@ -27,19 +27,9 @@ from ..smoothers._gaussian_process import SELF_TUNING
 from ..smoothers._probing import ProbedSmoother
 from .failures import Failure, attempt
 from .features import Features
-from .fitting import (
-    FittedFamily,
-    Terms,
-    divide,
-    new_shared_fit,
-    notes_of,
-    shared_route,
-    task_for,
-)
+from .fitting import FittedFamily, Fitter, notes_of, shared_route
 from .steps import fit_step
 
-# A smoother is used wherever it is right, since the other way is to probe.
-_TERMS = Terms(is_refit=True)
 _WAY_OUT = (
     "QAggregatedSearchCV takes any regressor. Or fit it on other rows, and wrap it in "
     "sklearn.frozen.FrozenEstimator."
@@ -64,7 +54,7 @@ def refuse_non_affine(candidates: Sequence[Candidate]) -> None:
                 "combines regressors. Use QAggregatedSearchCV, which selects the best "
                 "as GridSearchCV does."
             )
-        if not template.predicts:
+        if "predict" not in template.methods or not hasattr(kind, "fit"):
             raise TypeError(
                 f"Each candidate must have fit and predict; got {template.estimator!r}."
             )
@@ -126,20 +116,9 @@ def fit_affine(
 
     ``features.new_X`` holds the training rows as the steps give them at predict.
     """
-    if isinstance(features, Failure):
-        yield FittedFamily(family.members, "no fit", failure=features)
-        return
-    if features.new_X[0] is not features.X:
+    if isinstance(features, Features) and features.new_X[0] is not features.X:
         need = "leverages"
-    if family.template.has_ability(Smoother):
-        shared, reasons = divide(family, features, _TERMS)
-    else:
-        shared, reasons = Family([]), {member.index: "" for member in family.members}
-    if shared.members:
-        yield from _fit_halving(shared, features, need)
-    for candidate in family.members:
-        if candidate.index in reasons:
-            yield _probe_or_freeze(candidate, features, need, reasons[candidate.index])
+    return _AffineFitter(need=need).fit(family, features)
 
 
 def affine_maps(fitted: FittedFamily) -> AffineMaps:
@@ -151,55 +130,62 @@ def affine_maps(fitted: FittedFamily) -> AffineMaps:
     return AffineMaps(fitted.fit, features.Y, X_again)
 
 
-def _fit_halving(
-    family: Family, features: Features, need: Need
-) -> Iterator[FittedFamily]:
-    """Fit a family; if that fails, its halves, so that only the culprits fail."""
-    members, smoother = family.members, new_shared_fit(family, need)
-    task = task_for(family, features, _TERMS)
-    try:
-        failure = attempt(smoother.fit_task, task, reraise=features.reraise)
-    except Declined as refusal:
-        failure = Failure(Declined.__name__, str(refusal))
-    route = shared_route(smoother)
-    if failure is None:
-        yield FittedFamily(members, route, features, smoother, notes=notes_of(smoother))
-    elif failure.is_refusal:
-        for candidate in members:
-            yield _probe_or_freeze(candidate, features, need, failure.text)
-    elif len(members) == 1 or failure.kind != "LinAlgError":
-        yield FittedFamily(members, route, failure=failure)
-    else:
-        middle = len(members) // 2
-        yield from _fit_halving(Family(members[:middle]), features, need)
-        yield from _fit_halving(Family(members[middle:]), features, need)
+class _AffineFitter(Fitter):
+    """Uses a smoother wherever it is right, and otherwise probes the estimator."""
 
+    def divide(
+        self, family: Family, features: Features
+    ) -> tuple[Family, dict[int, str]]:
+        if family.template.has_ability(Smoother):
+            return super().divide(family, features)
+        return Family([]), {member.index: "" for member in family.members}
 
-def _probe_or_freeze(
-    candidate: Candidate, features: Features, need: Need, reason: str
-) -> FittedFamily:
-    """Fit a candidate that no registered smoother computes, for the given reason."""
-    kind = candidate.template.final_type
-    if reason == SELF_TUNING:
-        raise _refusal(candidate, f"it has {reason}", kind)
-    if issubclass(kind, FrozenEstimator):
-        smoother: Smoother = FrozenSmoother(candidate.final(), need)
-        features = features.changed(X=features.new_X[0])
-    elif features.new_X[0] is not features.X:
-        reason = "its steps give other features at predict than at fit"
-        raise _refusal(candidate, f"{reason}, so it cannot be probed", None)
-    else:
-        smoother = ProbedSmoother(candidate.final, need)
-    try:
-        task = task_for(Family([candidate]), features, _TERMS)
-        failure = attempt(smoother.fit_task, task, reraise=features.reraise)
-    except NotAffineError as error:
-        cause = f"with {reason}, {error}" if reason else str(error)
-        raise _refusal(candidate, cause, kind) from None
-    route, notes = shared_route(smoother), notes_of(smoother)
-    if failure is not None:
-        return FittedFamily([candidate], route, failure=failure)
-    return FittedFamily([candidate], route, features, smoother, notes=notes)
+    def pays(self, kind: type[SharedFit], X: Data, n_members: int) -> bool:
+        return True
+
+    def failure_of(self, error: Exception, features: Features) -> Failure:
+        if features.reraise and not isinstance(error, Declined):
+            raise error
+        return Failure.of(error)
+
+    def fall_back(
+        self, family: Family, features: Features, failure: Failure
+    ) -> Iterator[FittedFamily]:
+        """Probe what was declined. On LinAlgError, bisect to find the failing ones."""
+        members, middle = family.members, len(family.members) // 2
+        if failure.is_refusal:
+            yield from (self.fit_alone(m, features, failure.text) for m in members)
+        elif middle and failure.kind == "LinAlgError":
+            yield from self.fit(Family(members[:middle]), features)
+            yield from self.fit(Family(members[middle:]), features)
+        else:
+            yield FittedFamily(members, "no fit", failure=failure)
+
+    def fit_alone(
+        self, candidate: Candidate, features: Features, reason: str
+    ) -> FittedFamily:
+        """Fit a candidate that no registered smoother computes, for that reason."""
+        kind = candidate.template.final_type
+        if reason == SELF_TUNING:
+            raise _refusal(candidate, f"it has {reason}", kind)
+        if issubclass(kind, FrozenEstimator):
+            smoother: Smoother = FrozenSmoother(candidate.final(), self.need)
+            features = features.changed(X=features.new_X[0])
+        elif features.new_X[0] is not features.X:
+            reason = "its steps give other features at predict than at fit"
+            raise _refusal(candidate, f"{reason}, so it cannot be probed", None)
+        else:
+            smoother = ProbedSmoother(candidate.final, self.need)
+        try:
+            task = self.task(Family([candidate]), features)
+            failure = attempt(smoother.fit_task, task, reraise=features.reraise)
+        except NotAffineError as error:
+            cause = f"with {reason}, {error}" if reason else str(error)
+            raise _refusal(candidate, cause, kind) from None
+        route, notes = shared_route(smoother), notes_of(smoother)
+        if failure is not None:
+            return FittedFamily([candidate], route, failure=failure)
+        return FittedFamily([candidate], route, features, smoother, notes=notes)
 
 
 def _refusal(candidate: Candidate, reason: str, culprit: type | None) -> NotAffineError:

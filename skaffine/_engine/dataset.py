@@ -1,19 +1,14 @@
 """The user's data, from which each split's fits start."""
 
 import copy
-from functools import partial
 from typing import Any
 
-from scipy import sparse
-
 from .._candidates.template import Template
-from .._data.memory import is_small
 from .._data.rows import Rows
 from .._data.selection import take, take_values
-from .._data.splits import Split, is_partition
-from .._linalg.moments import Partition
-from .._typing import Array, Data, Params
-from .._validation import check_weights
+from .._data.splits import Split
+from .._data.target import Numbers, Target
+from .._typing import Data, Params
 from ..sharing._protocols import ReadsRows
 from .features import Features
 from .steps import fit_step
@@ -22,8 +17,8 @@ from .steps import fit_step
 class Dataset:
     """X and y as the user gave them, cut into splits on demand.
 
-    ``Y`` is y in float64 with two axes, or None if the candidates are not regressors.
-    With ``predicts_train``, the training rows are predicted as well as the test rows.
+    ``sides`` names the rows of a split that go through the steps to be predicted:
+    "test", "train", both or neither.
     """
 
     fit_step = staticmethod(fit_step)
@@ -31,33 +26,39 @@ class Dataset:
     def __init__(
         self,
         X: Data,
-        y: Any,
-        Y: Array | None,
+        target: Target,
         splits: list[Split],
-        predicts_train: bool,
+        sides: tuple[str, ...],
         reraise: bool,
     ) -> None:
-        self.X, self.y, self.Y, self.n_rows = X, y, Y, splits[0].n_rows
-        self.predicts_train, self.reraise = predicts_train, reraise
-        self._sums: _FoldSums | None = _FoldSums(X, Y, splits)
+        self.X, self.target, self.splits = X, target, splits
+        self.n_rows, self.sides, self.reraise = splits[0].n_rows, sides, reraise
+        self._views: dict[int, Any] | None = {}
 
     def __getstate__(self) -> Params:
-        """Workers do without the sums, which serve only families that stay here."""
-        return {**vars(self), "_sums": None}
+        """Workers do without the views, which serve only families that stay here."""
+        return {**vars(self), "_views": None}
 
     def features(self, split: Split | None, template: Template) -> Features:
         """Return the rows of one split, or all the rows for None, before any step."""
-        X = self.X
-        partition = self._sums and self._sums.partition_for(template)
-        if partition:
-            X = partition[0].take(slice(None))
-        if split is None:
-            features = Features(take(X, None), self.y, None, self.n_rows, self.reraise)
-        else:
-            features = self._cut(X, split, template.is_pairwise)
-        if partition:
-            features.X.known = partial(partition[1].without, split and split.number)
-        return features
+        rows = split.train if split else None
+        columns = rows if template.is_pairwise else None
+        view = self._training_views(template)
+        X = view(split) if view else self.take(rows, columns)
+        new_X, new_targets = [], []
+        for side in self.sides if split else ():
+            new_rows = getattr(split, side)
+            new_X.append(X if side == "train" else self.take(new_rows, columns))
+            new_targets.append(self.target.take(new_rows))
+        y = take_values(self.target.y, rows)
+        return Features(X, y, rows, self.n_rows, self.reraise, new_X, new_targets)
+
+    def take(self, rows: Any, columns: Any = None) -> Data:
+        """Return some rows of X. Those of a numeric matrix are a lazy view."""
+        X = take(self.X, rows, columns)
+        if isinstance(X, Rows):
+            X.is_users = True
+        return X
 
     def raising(self) -> "Dataset":
         """Return this data set, but with errors raised instead of recorded."""
@@ -65,46 +66,14 @@ class Dataset:
         twin.reraise = True
         return twin
 
-    def _cut(self, X: Data, split: Split, is_pairwise: bool) -> Features:
-        rows = split.train
-        columns = rows if is_pairwise else None
-        train_X, train_y = take(X, rows, columns), take_values(self.y, rows)
-        new_X, new_Y = [], []
-        if self.Y is not None:
-            new_X, new_Y = [take(X, split.test, columns)], [self.Y[split.test]]
-            if self.predicts_train:
-                new_X.append(train_X)
-                new_Y.append(self.Y[rows])
-        return Features(train_X, train_y, rows, self.n_rows, self.reraise, new_X, new_Y)
-
-
-class _FoldSums:
-    """Each fold's cross-products, so that linear fits read a row once for all folds."""
-
-    def __init__(self, X: Data, Y: Array | None, splits: list[Split]) -> None:
-        self._X, self._Y, self._splits = X, Y, splits
-        self._partitions: dict[int, tuple[Rows, Partition] | None] = {}
-
-    def partition_for(self, template: Template) -> tuple[Rows, Partition] | None:
-        """Return X as a view, with its sums, if the template's fit can use them."""
+    def _training_views(self, template: Template) -> Any:
+        """The views that a fit which reads X in blocks wants of the training rows."""
+        if self._views is None or not isinstance(self.target, Numbers):
+            return None
         if template.step_keys or not template.has_ability(ReadsRows):
             return None
         weights = template.fit_params[-1].get("sample_weight")
-        if id(weights) not in self._partitions:
-            self._partitions[id(weights)] = self._partition(weights)
-        return self._partitions[id(weights)]
-
-    def _partition(self, weights: Any) -> tuple[Rows, Partition] | None:
-        if self._Y is None or sparse.issparse(self._X):
-            return None
-        if not is_partition(self._splits):
-            return None
-        try:
-            rows = Rows(self._X)
-        except (TypeError, ValueError):
-            return None  # Each fit will say what is wrong.
-        if not is_small(len(self._splits) * rows.shape[1] ** 2 // 8):
-            return None
-        tests = [split.test for split in self._splits]
-        weights = check_weights(weights, len(self._Y))
-        return rows, Partition(rows, self._Y, weights, tests)
+        if id(weights) not in self._views:
+            arguments = self.X, self.target.Y, weights, self.splits
+            self._views[id(weights)] = ReadsRows.training_views(*arguments)
+        return self._views[id(weights)]

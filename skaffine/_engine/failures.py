@@ -23,6 +23,15 @@ class Failure(NamedTuple):
     text: str
     place: str = ""  # The file and line that raised it.
 
+    @classmethod
+    def of(cls, error: Exception) -> "Failure":
+        """Record an error. Raise one that no other candidate can make up for."""
+        if isinstance(error, MemoryError | NotAffineError):
+            raise error
+        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+        place = f"{frame.f_code.co_filename}, line {line}"
+        return cls(type(error).__name__, str(error), place)
+
     @property
     def message(self) -> str:
         return f"{self.kind}: {self.text}"
@@ -57,20 +66,13 @@ def check_error_score(error_score: Any) -> None:
 
 
 def attempt(work: Callable[..., T], *args: Any, reraise: bool) -> T | Failure:
-    """Run ``work``, and return its result or its failure.
-
-    Errors that no other candidate can make up for are always raised.
-    """
+    """Run ``work``, and return its result or its failure."""
     try:
         return work(*args)
-    except (MemoryError, NotAffineError):
-        raise
     except Exception as error:
         if reraise:
             raise
-        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
-        place = f"{frame.f_code.co_filename}, line {line}"
-        return Failure(type(error).__name__, str(error), place)
+        return Failure.of(error)
 
 
 def fallback_note(shared_fit: type, failure: Failure) -> Note:

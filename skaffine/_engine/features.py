@@ -11,6 +11,7 @@ from sklearn.compose import TransformedTargetRegressor
 
 from .._data.rows import Rows, loaded
 from .._data.selection import BLOCKWISE_SCALERS, take_params
+from .._data.target import Target
 from .._typing import Array, Data, Estimator, Key, Params
 from .._validation import check_target
 
@@ -25,7 +26,7 @@ class Features:
     n_rows: int  # How many rows the user gave, and so each per-row parameter has.
     reraise: bool  # Whether an error is raised, or recorded as a Failure.
     new_X: Sequence[Data] = ()  # An entry that a step failed on is a Failure.
-    new_Y: Sequence[Array] = ()  # The targets of those rows, never transformed.
+    new_targets: Sequence[Target] = ()  # Those rows' y, never transformed.
     steps: tuple[Estimator, ...] = ()
     seconds: float = 0.0  # The time that the steps took.
     caches: dict[Key, dict[Key, Any]] = field(default_factory=dict)
@@ -43,7 +44,7 @@ class Features:
         target = check_target(self.y)
         return target.reshape(len(target), -1)
 
-    @property
+    @cached_property
     def n_targets(self) -> int:
         shape = getattr(self.y, "shape", None) or np.shape(self.y)
         return shape[1] if len(shape) > 1 else 1

@@ -10,9 +10,9 @@ from .failures import Failure, Note, emit, report
 
 @dataclass
 class Outcome:
-    """The result of one fit, for the candidates whose indices are ``columns``."""
+    """The result of one fit, for the candidates at ``indices``."""
 
-    columns: Array
+    indices: Array
     failure: Failure | None
     notes: list[Note]
 
@@ -25,7 +25,7 @@ def report_outcomes(
         (candidates[j], outcome.failure)
         for outcome in outcomes
         if outcome.failure
-        for j in outcome.columns
+        for j in outcome.indices
     ]
-    report(failed, sum(len(outcome.columns) for outcome in outcomes), consequence)
+    report(failed, sum(len(outcome.indices) for outcome in outcomes), consequence)
     emit(note for outcome in outcomes for note in outcome.notes)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
 
 from joblib import effective_n_jobs
-from sklearn.decomposition import PCA
 from sklearn.frozen import FrozenEstimator
 
 from .._candidates.candidate import Candidate
@@ -15,10 +14,11 @@ from .._data.selection import BLOCKWISE_SCALERS, is_large
 from .._data.splits import Split
 from .._typing import Data, Key
 from ..sharing._protocols import ReadsRows
+from ..sharing._steps import NESTED_STEPS
 from .failures import Failure
 from .features import Features
+from .parallel import run
 from .steps import walk
-from .tasks import run
 
 T = TypeVar("T")
 # Takes a family, its features, their split, and the number of cores that it may use.
@@ -133,9 +133,9 @@ def _first_step(family: Family) -> Key:
     template = family.template
     rows = template.is_pairwise, template.needs_all_rows
     if template.step_types:
-        # Ranks of a PCA may turn out to be nested, once the data's shape is known.
-        is_pca = template.step_types[0] is PCA
-        return rows, PCA if is_pca else template.key_of_link(0)
+        # Steps may turn out to be nested, once the data's shape is known.
+        kind = template.step_types[0]
+        return rows, kind if kind in NESTED_STEPS else template.key_of_link(0)
     if family.why_ordinary:
         return family.members[0].index
     return rows, template.shared_fit, template.key_of_params()

@@ -17,9 +17,9 @@ from .._data.memory import row_blocks
 from .._data.rows import Rows
 from .._data.selection import BLOCKWISE_SCALERS, is_large, take_params
 from .._typing import Data, Estimator, Params
-from . import pca
 from .failures import Failure, attempt
 from .features import Features
+from .nested_steps import each_size, nest
 
 # Fits one step of a candidate, given by its depth, and returns what the step leaves.
 StepFitter = Callable[[Features, Candidate, int], Features]
@@ -37,7 +37,7 @@ def walk(
         else:
             deeper.append(family)
     branches = grouped(deeper, lambda family: family.template.key_of_link(depth))
-    for nested in pca.nest(branches, features):
+    for nested in nest(branches, features):
         first = nested[0][0].members[0]
         child = attempt(fit, features, first, depth, reraise=features.reraise)
         if isinstance(child, Failure):
@@ -45,8 +45,8 @@ def walk(
         elif len(nested) == 1:
             yield from walk(child, nested[0], fit)
         else:
-            for branch, at_rank in pca.each_rank(nested, features, child):
-                yield from walk(at_rank, branch, fit)
+            for branch, smaller in each_size(nested, features, child):
+                yield from walk(smaller, branch, fit)
 
 
 def fit_step(features: Features, candidate: Candidate, depth: int) -> Features:

@@ -1,7 +1,7 @@
 """What the aggregating estimators share: the weights, the members, and prediction."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
@@ -11,18 +11,36 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._candidates.candidate import Candidate
 from .._candidates.template import tags_of
-from .._data.rows import count_rows
 from .._engine.failures import Failed, Failure, check_error_score
 from .._persistence import VersionedState
+from .._search.cv_results import status_of_saved
 from .._solver import MAX_ITER, TOL, Objective
 from .._typing import Array, Data, Estimator, Params
-from .._validation import check_lengths, check_penalty, is_bool, is_integer, require
+from .._validation import check_penalty, is_bool, is_integer, require
 from ..procedures._aggregate import solve
 from .coefficients import linear_form
 from .diagram import members_block
-from .export import export
+from .export import RowShape, export
 from .prediction import predict_each, share_equal_steps
 from .summary import Report, summarise
+
+
+class FittedWith(TypedDict, total=False):
+    """The settings of a fit, which reports use whatever ``set_params`` does later."""
+
+    row_shape: RowShape | None
+    # Those of an estimator that cross-validates.
+    estimator: Estimator
+    refit: str | None
+    scoring: str | None
+    is_regression: bool
+    own_score: str | None  # The metric that the estimator's own ``score`` computes.
+    # Those of QAggregatedRegressor.
+    estimators: Any
+    criterion: str
+    penalty: float
+    prior: Array | None
+    estimated_noise: bool
 
 
 class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
@@ -36,8 +54,7 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
 
     best_index_: int
     dual_gap_: float
-    # The settings of the last fit, which reports use whatever set_params does later.
-    _fitted_with: Params
+    _fitted_with: FittedWith
 
     def _check_shared_arguments(self) -> None:
         check_penalty(self.penalty)
@@ -61,17 +78,15 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
     ) -> None:
         """Set the weights that minimise the objectives: one, or one for each target."""
         solutions = [solve(objective, tol, max_iter) for objective in objectives]
-        self._set_weights(np.array([solution.weights for solution in solutions]))
-        self.dual_gap_ = sum(solution.dual_gap for solution in solutions)
-        self.n_iter_ = max(solution.n_iter for solution in solutions)
+        self._set_weights(
+            np.array([solution.weights for solution in solutions]),
+            sum(solution.dual_gap for solution in solutions),
+            max(solution.n_iter for solution in solutions),
+        )
 
-    def _set_weights(self, weights: Array) -> None:
-        """Store weights that have a row for each target, or one row for all.
-
-        They have no certificate, unless the solver adds one.
-        """
-        self.dual_gap_ = np.nan
-        self.n_iter_ = 1
+    def _set_weights(self, weights: Array, dual_gap: float, n_iter: int) -> None:
+        """Store weights that have a row for each target, or one row for all."""
+        self.dual_gap_, self.n_iter_ = dual_gap, n_iter
         self.weights_ = weights if self.per_target else weights[0]
         self.support_ = np.flatnonzero(weights.any(axis=0))
 
@@ -158,23 +173,19 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
         check_is_fitted(self, "weights_")
         print(summarise(type(self).__name__, self._report()))
 
+    def _upgrade(self, state: Params, version: int) -> None:
+        """Format 2 had no status in ``cv_results_``."""
+        if version == 2 and "cv_results_" in state:
+            table = state["cv_results_"]
+            table["status"] = status_of_saved(table, state.get("error_score"))
+
     def _report(self) -> Report:
         raise NotImplementedError
 
 
-def fitted_with(estimator: BaseAggregate) -> Params:
+def fitted_with(estimator: BaseAggregate) -> FittedWith:
     """Return the settings that an estimator had when it was fitted."""
     return estimator._fitted_with
-
-
-def check_rows(X: Data, y: Any) -> int:
-    """Return the number of rows, after checking that X and any y agree on it."""
-    n_rows = count_rows(X)
-    if n_rows is None:
-        raise TypeError(f"X must hold rows, as an array or a frame does; got {X!r}.")
-    if y is not None:
-        check_lengths(n_rows, count_rows(y) or 0)
-    return n_rows
 
 
 def inherit_tags(tags: Tags, estimators: Iterable[Estimator]) -> Tags:

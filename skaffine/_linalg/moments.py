@@ -1,14 +1,15 @@
 """Weighted means and cross-products of X and Y, summed over blocks of rows."""
 
 from collections.abc import Sequence
-from functools import reduce
-from typing import NamedTuple
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._data.rows import Rows, as_slice, dense
 from .._typing import Array, Data
+from .._validation import check_target, check_weights
 
 
 class Moments(NamedTuple):
@@ -49,6 +50,20 @@ def moments(X: Rows, Y: Array, weights: Array | None, centre: bool) -> Moments:
         for rows, block in blocks
     )
     return reduce(Moments.merge, parts)
+
+
+def remembering_moments(X: Array, y: Any, sample_weight: Any) -> Rows:
+    """Return a view of X whose first columns all share one computation of moments."""
+    rows = Rows(X)
+    rows.known = partial(_once, X, y, sample_weight, {})
+    return rows
+
+
+def _once(X: Array, y: Any, weights: Any, found: Any, centre: bool) -> Moments:
+    if centre not in found:
+        Y = check_target(y).reshape(len(X), -1)
+        found[centre] = moments(Rows(X), Y, check_weights(weights, len(Y)), centre)
+    return found[centre]
 
 
 class Partition:

@@ -1,4 +1,4 @@
-"""``cv_results_``, from the outcomes of the fits."""
+"""``cv_results_``, from the table of results."""
 
 from collections.abc import Sequence
 
@@ -6,71 +6,53 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._candidates.candidate import Candidate
-from .._estimators.tables import param_columns
+from .._candidates.columns import param_columns
 from .._typing import Array, Params
 from .._warn import warn
-from .evaluation import SplitOutcome
-from .runner import CrossValidation
-from .scoring.members import BARE
-from .scoring.scorers import SINGLE
+from .results import Results
 
-# How a route ends if its candidate was dropped. The plots look for it.
+# How a route ends if its candidate was dropped.
 DROPPED = "dropped by the race after split"
 
 
-def returned_names(run: CrossValidation) -> list[str]:
-    """Return the names under which any scores were filed, other than a bare number."""
-    names = dict.fromkeys(name for o in run.outcomes for name in o.test_scores)
-    return [name for name in names if name != BARE]
-
-
-def metric_names(run: CrossValidation) -> list[str]:
-    """Return the metrics' names. A lone callable may have returned a dict of them."""
-    if list(run.metrics) == [SINGLE]:
-        return returned_names(run) or [SINGLE]
-    return list(run.metrics)
-
-
 def cv_results(
-    run: CrossValidation, candidates: Sequence[Candidate], failed_score: float
+    results: Results,
+    candidates: Sequence[Candidate],
+    sides: Sequence[str],
+    failed_score: float,
 ) -> Params:
-    """Return GridSearchCV's table, with a route for each candidate."""
-    outcomes, has_run = run.outcomes, run.has_run
-    results: Params = {}
+    """Return GridSearchCV's table, with each candidate's route, weight and status."""
+    table: Params = {}
+    has_run = results.has_run
     for name in ("fit_time", "score_time"):
         seconds = np.zeros(has_run.shape)
-        for outcome in outcomes:
-            seconds[outcome.columns, outcome.split] = getattr(outcome, name)
-        results[f"mean_{name}"] = seconds.mean(axis=1, where=has_run)
-        results[f"std_{name}"] = seconds.std(axis=1, where=has_run)
+        for outcome in results.outcomes:
+            seconds[outcome.indices, outcome.split] = getattr(outcome, name)
+        table[f"mean_{name}"] = seconds.mean(axis=1, where=has_run)
+        table[f"std_{name}"] = seconds.std(axis=1, where=has_run)
     params = [candidate.params for candidate in candidates]
-    results.update(param_columns(params), params=params)
-    for name in metric_names(run):
-        for side in ("test", "train") if run.data.predicts_train else ("test",):
-            scores = score_table(run, name, failed_score, side)
-            results.update(_score_columns(side, name, scores, has_run.all(axis=1)))
+    table.update(param_columns(params), params=params)
+    for name in results.metric_names:
+        for side in sides:
+            scores = results.scores(name, side, failed_score)
+            table.update(_score_columns(side, name, scores, has_run.all(axis=1)))
             if side == "test":
-                results[f"rank_test_{name}"] = _ranks(results[f"mean_test_{name}"])
-    results["route"] = _routes(outcomes, has_run)
-    return results
-
-
-def score_table(
-    run: CrossValidation,
-    name: str,
-    failed_score: float = np.nan,
-    side: str = "test",
-) -> Array:
-    """Return one metric's scores by candidate and split."""
-    table = np.full(run.has_run.shape, float(failed_score))
-    for outcome in run.outcomes:
-        scores = outcome.test_scores if side == "test" else outcome.train_scores
-        for key in (name, BARE) if name == SINGLE else (name,):
-            if key in scores:
-                filled = np.ma.filled(scores[key], failed_score)
-                table[outcome.columns, outcome.split] = filled
-    table[~run.has_run] = np.nan
+                table[f"rank_test_{name}"] = _ranks(table[f"mean_test_{name}"])
+    # A callable refit sees this table, and the weights wait for its choice.
+    weights = np.full(len(params), np.nan)
+    table.update(route=_routes(results), weight=weights, status=results.status())
     return table
+
+
+def status_of_saved(table: Params, error_score: object) -> Array:
+    """Return the status column of a table that was saved without one."""
+    splits = [v for k, v in table.items() if k[:5] == "split" and "_test_" in k]
+    failed = (np.isnan(splits) | (np.array(splits, "O") == error_score)).any(axis=0)
+    status = np.where(failed, "failed", "complete").astype(object)
+    status[[j for j, r in enumerate(table.get("route", ())) if DROPPED in r]] = (
+        "dropped"
+    )
+    return status
 
 
 @np.errstate(invalid="ignore", over="ignore")
@@ -90,17 +72,13 @@ def _ranks(means: Array) -> Array:
     return ranks
 
 
-def _routes(outcomes: Sequence[SplitOutcome], has_run: Array) -> Array:
+def _routes(results: Results) -> Array:
     """Each candidate's route. If it differs between splits, all are named."""
-    taken: dict[str, Array] = {}
-    for outcome in sorted(outcomes, key=lambda outcome: outcome.split):
-        if outcome.route not in taken:
-            taken[outcome.route] = np.zeros(len(has_run), dtype=bool)
-        taken[outcome.route][outcome.columns] |= has_run[outcome.columns, outcome.split]
-    texts: list[list[str]] = [[] for _ in has_run]
-    for route, took in taken.items():
-        for index in np.flatnonzero(took).tolist():
-            texts[index].append(route)
-    for index in np.flatnonzero(~has_run.all(axis=1)).tolist():
-        texts[index].append(f"{DROPPED} {has_run[index].sum()} of {has_run.shape[1]}")
-    return np.array(["; ".join(text) for text in texts], dtype=object)
+    has_run = results.has_run
+    routes: list[dict[str, None]] = [{} for _ in has_run]
+    for outcome in sorted(results.outcomes, key=lambda outcome: outcome.split):
+        for index in outcome.indices[has_run[outcome.indices, outcome.split]].tolist():
+            routes[index][outcome.route] = None
+    for index in np.flatnonzero(results.dropped).tolist():
+        routes[index][f"{DROPPED} {has_run[index].sum()} of {has_run.shape[1]}"] = None
+    return np.array(["; ".join(route) for route in routes], dtype=object)

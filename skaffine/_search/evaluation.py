@@ -1,208 +1,188 @@
-"""The search's losses: fitting a family on one split, and scoring it."""
+"""Fitting a family on one split and scoring it. This is what the workers run."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from time import perf_counter
 
 import numpy as np
 
 from .._candidates.families import Family
+from .._data.held_out import HeldOut, InMemory
 from .._data.splits import Split
+from .._data.target import Labels, Numbers
 from .._engine.dataset import Dataset
 from .._engine.failures import Failure, attempt
 from .._engine.features import Features
-from .._engine.fitting import (
-    FittedFamily,
-    Terms,
-    divide,
-    fit_family,
-    new_shared_fit,
-    notes_of,
-    shared_route,
-    task_for,
-)
-from .._engine.held_out import HeldOut, HeldPredictions
-from .._engine.outcome import Outcome
-from .._typing import Array, Estimator
+from .._engine.fitting import FittedFamily, Fitter, notes_of, shared_route
+from .._engine.responses import Responses
+from .._typing import Estimator
 from ..sharing._base import SharedFit
-from .scoring.members import BARE, Members, Scoring
+from .results import SplitOutcome
+from .scoring.members import Members
 from .scoring.row_losses import classification_losses
-from .scoring.scorers import ScoredRows
-
-
-@dataclass
-class SplitOutcome(Outcome):
-    """What some candidates did on one split. Times are for each candidate."""
-
-    split: int
-    route: str
-    fit_time: float
-    n_real_fits: float
-    n_seed_fits: float = 0
-    score_time: float = 0.0
-    test_scores: dict[str, Array] = field(default_factory=dict)
-    train_scores: dict[str, Array] = field(default_factory=dict)
-    held_out: HeldOut | None = None
-    why_no_predictions: Failure | None = None
-    # For classifiers in a race: each member's loss on each test row.
-    row_losses: list[Array | None] = field(default_factory=list)
-
-    def scores_of(self, metric: str) -> Array:
-        """Return the members' test scores by one metric; NaN where they have none."""
-        scores = self.test_scores.get(metric, self.test_scores.get(BARE))
-        if scores is None:
-            return np.full(len(self.columns), np.nan)
-        return np.ma.filled(scores, np.nan)
+from .scoring.scorers import Metric, ScoredRows
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Fits and scores families. It is sent to the workers."""
+    """Fits and scores families."""
 
     data: Dataset
-    scoring: Scoring
+    metrics: dict[str, Metric]
+    sides: tuple[str, ...]  # The rows to score: "test", and perhaps "train".
+    error_score: float | str
     exact: bool
-    deciding_metric: str  # The name of the one that picks the best.
-    race: bool
+    keeps_predictions: bool
+    raced: Metric | None  # The metric whose loss on each row a race needs.
 
     def __call__(
         self, family: Family, features: Features | Failure, split: Split, n_jobs: int
     ) -> Iterator[SplitOutcome]:
         """Yield an outcome for each fit that the family takes on one split."""
-        scored = self._scored_rows(split, family.template.is_pairwise)
+        scored = self._scored_rows(split, family)
         is_degenerate = self.is_degenerate(scored)
         if is_degenerate and not family.why_ordinary:
             reason = "a split has a constant target, or unusual weights for its scorer"
             family = Family(family.members, reason)
-        step_time = 0.0
-        if not isinstance(features, Failure):
-            step_time = features.seconds / len(family.members)
+        step_time = getattr(features, "seconds", 0.0) / len(family.members)
 
         start = perf_counter()
-        for fitted in fit_family(family, features, self._terms(family, n_jobs)):
-            count = len(fitted.members)
-            outcome = SplitOutcome(
-                fitted.columns,
-                fitted.failure,
-                fitted.notes,
-                split.number,
-                fitted.route,
-                fit_time=step_time + fitted.seconds / count,
-                n_real_fits=fitted.n_real_fits,
-            )
-            if fitted.fit is not None:
-                self._score(outcome, fitted, scored, is_degenerate, start)
-                outcome.n_real_fits = fitted.n_real_fits
-                outcome.n_seed_fits = fitted.fit.n_seed_fits
+        for fitted in self._fitter(family, n_jobs).fit(family, features):
+            outcome = self._score(fitted, split, scored, is_degenerate, start)
+            outcome.fit_time += step_time
             yield outcome
             start = perf_counter()
 
     def on_all_splits(
-        self, family: Family, splits: list[Split], features: Features, n_jobs: int
-    ) -> list[SplitOutcome] | Failure:
-        """Return every split's outcome from one fit, or none if it takes one each.
-
-        ``features`` has all the rows.
-        """
-        start, template = perf_counter(), family.template
-        terms = self._terms(family, n_jobs)
-        if divide(family, features, terms)[1]:
-            return []
-        fit, task = new_shared_fit(family), task_for(family, features, terms)
+        self, family: Family, features: Features, split: None, n_jobs: int
+    ) -> Iterator[tuple[Family, list[SplitOutcome] | Failure]]:
+        """Yield the family with every split's outcome, if one fit can give them."""
+        start, fitter, splits = (
+            perf_counter(),
+            self._fitter(family, n_jobs),
+            self.data.splits,
+        )
+        if fitter.divide(family, features)[1]:
+            return
+        fit, task = fitter.new_fit(family), fitter.task(family, features)
         predictions = attempt(fit.predict_splits, task, splits, reraise=False)
         if isinstance(predictions, Failure):
-            return predictions
-        if predictions is None:
-            return []
-
-        count, outcomes = len(family.members), []
-        seconds = (perf_counter() - start) / (count * len(splits))
-        for split, values in zip(splits, predictions):
-            start, rows = (
-                perf_counter(),
-                self._scored_rows(split, template.is_pairwise)[0],
-            )
-            share = fit.n_real_fits / len(splits)
-            route, notes = shared_route(fit), notes_of(fit)
-            outcome = SplitOutcome(
-                family.columns, None, notes, split.number, route, seconds, share
-            )
-            outcome.held_out = HeldPredictions(values, rows.Y)
-            estimator = partial(self._fit_member, family, split)
-            members = Members(template, count, estimator, notes)
-            outcome.test_scores = self.scoring.score(members, rows, outcome.held_out)
-            outcome.score_time = (perf_counter() - start) / count
-            outcomes.append(outcome)
-        return outcomes
+            yield family, predictions
+        elif predictions is not None:
+            outcomes, seconds = [], (perf_counter() - start) / len(splits)
+            for each, values in zip(splits, predictions):
+                fitted = FittedFamily(
+                    family.members, shared_route(fit), seconds=seconds
+                )
+                fitted.n_real_fits = fit.n_real_fits / len(splits)
+                fitted.notes = notes_of(fit)
+                fitted.responses = [Responses({}, InMemory(values))]
+                scored, start = (
+                    self._scored_rows(each, family),
+                    perf_counter() - seconds,
+                )
+                build = partial(self._fit_member, family, each)
+                outcomes.append(self._score(fitted, each, scored, False, start, build))
+            yield family, outcomes
 
     def may_take_all_splits(self, family: Family) -> bool:
         """Return whether :meth:`on_all_splits` can stand in for a fit on each."""
         template, kind = family.template, family.template.shared_fit
         if family.why_ordinary or kind is None or template.step_keys:
             return False
-        if kind.predict_splits is SharedFit.predict_splits:
+        if kind.predict_splits is SharedFit.predict_splits or "train" in self.sides:
             return False
-        return not (self.data.predicts_train or self._terms(family, 1).needs_estimators)
-
-    def _fit_member(self, family: Family, split: Split, position: int) -> Estimator:
-        alone = Family([family.members[position]], "its scorer needs it")
-        features = self.data.features(split, family.template).changed(reraise=True)
-        [fitted] = fit_family(alone, features, self._terms(alone, 1))
-        return fitted.estimator(0)
-
-    def _terms(self, family: Family, n_jobs: int) -> Terms:
-        needs_estimators = self.data.Y is None
-        needs_estimators |= self.scoring.needs_estimators(family.template)
-        return Terms(self.exact, needs_estimators=needs_estimators, n_jobs=n_jobs)
-
-    def _scored_rows(self, split: Split, is_pairwise: bool) -> list[ScoredRows]:
-        """The test rows and, if they are to be scored, the training rows."""
-        columns = split.train if is_pairwise else None
-        scored = [ScoredRows(self.data, split.test, columns)]
-        if self.data.predicts_train:
-            scored.append(ScoredRows(self.data, split.train, columns))
-        return scored
+        is_regression = isinstance(self.data.target, Numbers)
+        return is_regression and not self._fitter(family, 1).needs_estimators
 
     def is_degenerate(self, scored: list[ScoredRows]) -> bool:
         """Return whether some of the rows can be scored only after a real fit."""
-        return self.data.Y is not None and any(map(self.scoring.is_degenerate, scored))
+        metrics = self.metrics.values()
+        return any(metric.is_degenerate(rows) for metric in metrics for rows in scored)
+
+    def _fit_member(self, family: Family, split: Split, position: int) -> Estimator:
+        features = self.data.features(split, family.template).changed(reraise=True)
+        return Fitter().fit_alone(family.members[position], features, "").estimator(0)
+
+    def _fitter(self, family: Family, n_jobs: int) -> Fitter:
+        methods = [
+            m.for_template(family.template).methods for m in self.metrics.values()
+        ]
+        if self.keeps_predictions:
+            methods.append((str(self.data.target.response),))
+        return Fitter(
+            self.exact,
+            n_jobs=n_jobs,
+            needs_estimators=not all(methods),
+            responses=tuple(filter(None, methods)),
+        )
+
+    def _scored_rows(self, split: Split, family: Family) -> list[ScoredRows]:
+        columns = split.train if family.template.is_pairwise else None
+        return [ScoredRows(self.data, getattr(split, s), columns) for s in self.sides]
 
     def _score(
         self,
-        outcome: SplitOutcome,
         fitted: FittedFamily,
+        split: Split,
         scored: list[ScoredRows],
         is_degenerate: bool,
         start: float,
-    ) -> None:
-        """Fill in the scores, and keep the predictions for the test rows."""
-        count, template = len(fitted.members), fitted.members[0].template
-        estimator: Callable[[int], Estimator] = fitted.estimator
-        if count == 1:
-            estimator = lru_cache(maxsize=1)(estimator)
-        members = Members(template, count, estimator, outcome.notes)
-        known: list[HeldOut | None] = [None, None]
-        for side, held_out in enumerate(fitted.held_out):
-            if isinstance(held_out, HeldOut) and not is_degenerate:
-                known[side] = held_out
+        build: Callable[[int], Estimator] | None = None,
+    ) -> SplitOutcome:
+        """Score the members, and keep what the search needs of their responses."""
+        count = len(fitted.members)
+        outcome = SplitOutcome(
+            fitted.indices,
+            fitted.failure,
+            fitted.notes,
+            split.number,
+            fitted.route,
+            fit_time=fitted.seconds / count,
+            n_real_fits=fitted.n_real_fits,
+        )
+        if fitted.failure:
+            return outcome
+        build = lru_cache(maxsize=int(count == 1))(build or fitted.estimator)
+        members = Members(fitted.members[0].template, count, build, outcome.notes)
+        answers = [*fitted.responses, Responses({}), Responses({})]
+        for side, rows, responses in zip(self.sides, scored, answers):
+            if isinstance(responses, Failure) or is_degenerate:
+                responses = Responses({})
+            scores = members.score(self.metrics, rows, responses, self.error_score)
+            outcome.scores[side] = scores
+            if side == "test":
+                outcome.score_time = (perf_counter() - start - fitted.seconds) / count
+                if self.raced and not isinstance(rows.target, Numbers):
+                    name = next(n for n, m in self.metrics.items() if m is self.raced)
+                    outcome.row_losses = [
+                        classification_losses(
+                            self.raced, members.reader(j, responses), rows, score
+                        )
+                        for j, score in enumerate(outcome.scores_of(name))
+                    ]
 
-        outcome.test_scores = self.scoring.score(members, scored[0], known[0])
-        outcome.score_time = (perf_counter() - start - fitted.seconds) / count
-        if self.data.predicts_train:
-            outcome.train_scores = self.scoring.score(members, scored[1], known[1])
-
-        if fitted.held_out:
-            on_test = fitted.held_out[0]
-            if isinstance(on_test, Failure):
-                outcome.why_no_predictions = on_test
+        if self.keeps_predictions:
+            kept = attempt(_held_out, answers[0], scored[0], reraise=False)
+            if isinstance(kept, Failure):
+                outcome.why_no_predictions = kept
             else:
-                on_test.release()
-                outcome.held_out = on_test
-        elif self.race:
-            metric = self.scoring.metrics[self.deciding_metric]
-            scores = outcome.scores_of(self.deciding_metric)
-            outcome.row_losses = [
-                classification_losses(metric, estimator(j), scored[0], scores[j])
-                for j in range(count)
-            ]
+                outcome.held_out = kept
+        outcome.n_real_fits = fitted.n_real_fits
+        return outcome
+
+
+def _held_out(responses: Responses | Failure, rows: ScoredRows) -> HeldOut | Failure:
+    """The responses to keep. A class that was not trained on has probability 0."""
+    if isinstance(responses, Failure):
+        return responses
+    if responses.held_out is not None:
+        return responses.held_out.stored()
+    assert isinstance(rows.target, Labels)
+    if "predict_proba" not in responses.by_method:
+        raise AttributeError("The estimator has no predict_proba.")
+    given = np.stack(responses.by_method["predict_proba"], axis=1)
+    probabilities = np.zeros((*given.shape[:2], len(rows.target.classes)))
+    probabilities[:, :, rows.target.encode(responses.classes)] = given
+    return InMemory(probabilities)

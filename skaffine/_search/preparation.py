@@ -1,4 +1,4 @@
-"""From a search's arguments and data to a cross-validation that is ready to run."""
+"""From a search's arguments and data to a problem that is ready to run."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,95 +12,91 @@ from sklearn.model_selection import check_cv
 from .._candidates.candidate import Candidate, one_for_each_template
 from .._candidates.families import check_memory
 from .._data.rows import is_dask
-from .._data.selection import indexable
+from .._data.selection import check_rows, indexable
 from .._data.splits import list_splits
+from .._data.target import Labels, Numbers, Target
 from .._engine.dataset import Dataset
-from .._estimators.base import check_rows
 from .._typing import Array, Data, Estimator, Params
-from .._validation import check_target
 from .._warn import warn
 from ..exceptions import CandidateWarning
 from ..smoothers._frozen import has_seen
 from . import routing
 from .evaluation import Evaluation
-from .observers.callbacks import Tasks
-from .runner import CrossValidation
-from .scoring.members import Scoring
+from .observers import Observer
+from .problem import Problem
 
 
 def prepare(
     search: Estimator,
-    candidates: Sequence[Candidate],
+    candidates: list[Candidate],
     scorers: Params,
     X: Data,
     y: Any,
     params: Params,
-    tasks: Tasks,
-) -> CrossValidation:
+    callbacks: Observer,
+) -> Problem:
     """Check the data, route the parameters and list the splits. Nothing is fitted."""
     X, y = indexable(X), np.asarray(y) if is_dask(y) else indexable(y)
     X = X.tocsr() if sparse.issparse(X) else X  # As GridSearchCV does.
     distinct = one_for_each_template(candidates)
-    Y = _regression_target(distinct, y)
-    n_rows = check_rows(X, y)
-    if search.store_oof and Y is None:
+    target, n_rows = target_of(distinct, y), check_rows(X, y)
+    if search.store_oof and not any(
+        target.response in c.template.methods for c in distinct
+    ):
         raise ValueError(
-            "store_oof=True needs a regressor. For a classifier, set store_oof=False "
-            "and call sklearn.model_selection.cross_val_predict on best_estimator_."
+            "store_oof=True needs a regressor of numeric y, or a classifier with "
+            "predict_proba and one label for each sample. Set store_oof=False, and "
+            "call sklearn.model_selection.cross_val_predict on best_estimator_."
         )
 
     routed = routing.route_fit(search, scorers, params)
     for candidate in distinct:
         candidate.template.receive(routed.fit)
-    weights = None
-    if Y is not None:
-        weights = routing.residual_weights(distinct, routed.fit, n_rows)
-    tasks.choose_watched(candidates, routed.fit)
+    callbacks.prepare(candidates, routed.fit)
     cv = check_cv(search.cv, y, classifier=is_classifier(search))
     splits = list_splits(cv, X, y, routed.split, n_rows)
     check_memory(distinct, max(split.n_train for split in splits))
-    if Y is not None:
-        _warn_of_leaks(distinct, X, Y)
+    weights, keeps = None, bool(search.store_oof)
+    if isinstance(target, Numbers):
+        weights, keeps = routing.residual_weights(distinct, routed.fit, n_rows), True
+        _warn_of_leaks(distinct, X, target.Y)
 
-    reraise = search.error_score == "raise"
-    data = Dataset(X, y, Y, splits, search.return_train_score, reraise)
-    scoring = Scoring(routed.metrics, search.error_score)
-    metric = deciding_metric(search.refit, list(scorers))
-    evaluation = Evaluation(data, scoring, search.exact, metric, search.race)
-    return CrossValidation(
-        evaluation,
-        splits,
-        len(candidates),
-        weights,
-        routed.split.get("groups"),
-        search.n_jobs,
-        search.pre_dispatch,
-        tasks,
+    sides: tuple[str, ...] = (
+        ("test", "train") if search.return_train_score else ("test",)
     )
+    metrics = routed.metrics
+    predicts = keeps or any(
+        metric.for_template(candidate.template).methods
+        for metric in metrics.values()
+        for candidate in distinct
+    )
+    reraise = search.error_score == "raise"
+    data = Dataset(X, target, splits, sides if predicts else (), reraise)
+    refit = search.refit if isinstance(search.refit, str) else ""
+    raced = metrics.get(refit, next(iter(metrics.values()))) if search.race else None
+    evaluation = Evaluation(
+        data, metrics, sides, search.error_score, search.exact, keeps, raced
+    )
+    return Problem(candidates, evaluation, weights, routed.split.get("groups"))
 
 
-def deciding_metric(refit: Any, names: list[str]) -> str:
-    """Return the name of the metric that picks the best, or else the first name."""
-    return refit if isinstance(refit, str) and refit in names else names[0]
+def target_of(candidates: Sequence[Candidate], y: Any) -> Target:
+    """Return y as these candidates understand it.
 
-
-def _regression_target(candidates: Sequence[Candidate], y: Any) -> Array | None:
-    """y in float64 with two axes, or None if the candidates are not all regressors.
-
-    An estimator that names no type counts as one if it predicts and y holds numbers.
+    An estimator that names no type is a regressor if it predicts and y holds numbers.
     """
     types = {candidate.template.estimator_type for candidate in candidates}
-    if types - {None, "regressor"} or not all(c.template.predicts for c in candidates):
-        return None
-    if "regressor" not in types and np.asarray(y).dtype.kind not in "iuf":
-        return None
+    predicts = all("predict" in c.template.methods for c in candidates)
     try:
-        target = check_target(y)
+        if types == {"classifier"}:
+            return Labels(y)
+        is_numeric = "regressor" in types or np.asarray(y).dtype.kind in "iuf"
+        if predicts and is_numeric and types <= {None, "regressor"}:
+            return Numbers(y)
     except (TypeError, ValueError):
         if "regressor" in types:
             raise
-        return None
-    return target.reshape(len(target), -1)
+    return Target(y)
 
 
 def _warn_of_leaks(candidates: Sequence[Candidate], X: Data, Y: Array) -> None:

@@ -1,9 +1,11 @@
 """Where the keyword arguments of ``fit`` go, by GridSearchCV's rules."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
     MethodMapping,
@@ -12,12 +14,14 @@ from sklearn.utils.metadata_routing import (
 
 from .._candidates.candidate import Candidate, one_for_each_template
 from .._candidates.chain import routing_enabled
-from .._data.observed import passes_weights_to
 from .._typing import Array, Estimator, Params
 from .._validation import check_weights
 from .._warn import warn
 from .observers.callbacks import callback_router
-from .scoring.scorers import SINGLE, Metric, scorers_for, specs
+from .results import SINGLE
+from .scoring.scorers import Metric, scorers_for, specs
+
+_ACCEPTS = "_accept_sample_weight"
 
 
 class Routed(NamedTuple):
@@ -84,13 +88,17 @@ def residual_weights(
 
 def _weights_for(name: str, scorer: Estimator, params: Params) -> Params:
     """A scorer's share of the keyword arguments, when routing is off."""
-    if "sample_weight" not in params:
+    # Releases whose scorers lack this method give sample weights to no scorer.
+    if "sample_weight" not in params or not hasattr(get_scorer("r2"), _ACCEPTS):
         return {}
-    passes = passes_weights_to(scorer)
-    if passes is False:
+    if hasattr(scorer, _ACCEPTS):
+        accepts = getattr(scorer, _ACCEPTS)()
+    else:
+        accepts = "sample_weight" in inspect.signature(scorer).parameters
+    if not accepts:
         shown = scorer if name == SINGLE else f"{name}={scorer}"
         warn(
             f"The scoring {shown} does not support sample_weight, so its scores are "
             "not weighted."
         )
-    return {"sample_weight": params["sample_weight"]} if passes else {}
+    return {"sample_weight": params["sample_weight"]} if accepts else {}

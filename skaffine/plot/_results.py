@@ -16,7 +16,6 @@ from .._estimators.regressor import QAggregatedRegressor
 from .._estimators.search import BaseSearch
 from .._estimators.summary import label
 from .._estimators.tabular import TabularRegressor
-from .._search.cv_results import DROPPED
 from .._typing import Array, Estimator, Key, Params
 from .._validation import is_integer, require, require_option
 from ._scales import levels
@@ -78,8 +77,7 @@ class Results:
 
     def dropped(self) -> Array:
         """Which candidates a race dropped."""
-        routes = self.table.get("route", [""] * len(self.params))
-        return np.array([DROPPED in route for route in routes])
+        return self.table.get("status", np.full(len(self.params), "")) == "dropped"
 
     def standings(self, metric: str | None) -> Array:
         """The criterion, with a stand-in for each dropped candidate.
@@ -148,7 +146,7 @@ class Results:
         metrics = [key[len(prefix) :] for key in self.table if key.startswith(prefix)]
         if metric is None:
             refit = self.settings["refit"]
-            metric = refit if refit in metrics else metrics[0]
+            metric = refit if refit and refit in metrics else metrics[0]
         require_option("metric", metric, metrics)
         return metric
 

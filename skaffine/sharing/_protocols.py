@@ -1,14 +1,26 @@
 """Optional abilities and limits, which a shared fit declares by inheriting them."""
 
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._data.held_out import HeldOut, InMemory
+from .._data.memory import is_small, row_blocks
 from .._data.rows import Rows
-from .._typing import Array, Data
+from .._data.splits import Split, is_partition
+from .._linalg.moments import Partition
+from .._typing import Array, Data, Estimator
+from .._validation import check_lengths, check_weights
 from ._base import SharedFit
 
 
 class ReadsRows(SharedFit):
-    """It reads X through a lazy view, a block of rows at a time.
+    """A linear fit that reads X through a lazy view, a block of rows at a time.
 
-    So X is never copied whole, and residuals can be recomputed instead of held.
+    So X is never copied whole, and predictions can be recomputed instead of held.
     """
 
     def prepare(self, X: Data) -> Rows:
@@ -18,9 +30,92 @@ class ReadsRows(SharedFit):
         """Return Y less the predictions, in shape (n_rows, n_members, n_targets)."""
         return Y[:, None] - self.predict(X)
 
+    def held_out(self, X: Data, Y: Array, n_samples: int) -> HeldOut:
+        """Return the predictions for X, which is part of ``n_samples`` samples.
+
+        If the table for all of those would be large, keep just the coefficients,
+        unless they take more room than the table.
+        """
+        rows, width = Rows.of(X), len(self.settings) * Y.shape[1]
+        check_lengths(rows.shape[0], len(Y))
+        n_kept = rows.shape[1] * (width if rows.is_users else width + len(Y))
+        if is_small(n_samples * width) or n_kept > len(Y) * width:
+            return InMemory(self.predict(rows))
+        self.predict(rows.take(slice(1)))  # A fault should show now.
+        return Recomputed(self, rows, Y.shape[1])
+
+    @staticmethod
+    def training_views(
+        X: Data, Y: Array, weights: Any, splits: Sequence[Split]
+    ) -> Callable[[Split | None], Rows] | None:
+        """Return a function that gives a split's training rows, or all for None.
+
+        The views share each fold's cross-products, so X is read once for all splits.
+        None means that these splits or this X do not allow that.
+        """
+        if sparse.issparse(X) or not is_partition(splits):
+            return None
+        try:
+            rows = Rows.of(X)
+        except (TypeError, ValueError):
+            return None  # Each fit will say what is wrong.
+        if not is_small(len(splits) * rows.shape[1] ** 2 // 8):
+            return None
+        tests = [split.test for split in splits]
+        folds = Partition(rows, Y, check_weights(weights, len(Y)), tests)
+
+        def view(split: Split | None) -> Rows:
+            part = rows.take(split.train if split else slice(None))
+            part.is_users = True
+            part.known = partial(folds.without, split and split.number)
+            return part
+
+        return view
+
 
 class TiedToRows(SharedFit):
     """Its members are tied to the positions of the training rows.
 
     No row can be left out of them, and X cannot be cut into blocks.
     """
+
+
+class Recomputed(HeldOut):
+    """Predictions too many to hold, computed from coefficients when they are read."""
+
+    def __init__(self, fit: ReadsRows, X: Any, n_targets: int) -> None:
+        self._fit, self._X, self._n_targets = fit, X, n_targets
+        self.source_width = X.shape[1]
+        self._scalers: tuple[Estimator, ...] = X.steps
+        self._positions, self._held = range(0), np.empty(0)
+
+    def predictions(self, rows: slice | Array) -> Array:
+        return self._fit.predict(self._X.take(rows))
+
+    def residuals(self, Y: Array, rows: slice) -> Array:
+        try:
+            return self._fit.residuals(self._X.take(rows), Y[rows])
+        except ValueError:  # X has missing values. The scorer will say so.
+            return np.full((len(Y[rows]), len(self._fit.settings), Y.shape[1]), np.nan)
+
+    def of_member(self, position: int) -> Array:
+        """One pass over X serves as many of the next members as are cheap to hold."""
+        if position not in self._positions:
+            n_rows, count = self._X.shape[0], len(self._fit.settings)
+            blocks = row_blocks(n_rows, max(count * self._n_targets, self.source_width))
+            while count > 1 and not is_small(2 * count * n_rows * self._n_targets):
+                count //= 2
+            wanted = slice(position, position + count)
+            parts = [self.predictions(rows)[:, wanted].copy() for rows in blocks]
+            self._held = np.concatenate(parts)
+            self._positions = range(position, position + count)
+        return self._held[:, self._positions.index(position)]
+
+    def stored(self) -> HeldOut:
+        plain = Recomputed(self._fit, self._X, self._n_targets)
+        plain._X = None if self._X.is_users else self._X
+        return plain
+
+    def opened(self, X: Data) -> HeldOut:
+        rows = self._X or reduce(Rows.through, self._scalers, Rows.of(X))
+        return Recomputed(self._fit, rows, self._n_targets)

@@ -117,6 +117,17 @@ def test_an_estimator_can_be_shown_and_saved_again(pickled, version, name):
         assert summary_of(loaded).splitlines()[0] == then["summary"].splitlines()[0]
 
 
+def test_saved_searches_gain_a_status(pickled):
+    def status(version, name):
+        table = pickled[version][name]["estimator"].cv_results_
+        assert list(table)[-1] == "status"
+        return table["status"].tolist()
+
+    assert set(status(1, "search") + status(2, "table")) == {"complete"}
+    assert status(2, "failed candidate") == ["failed", "complete"]
+    assert status(2, "raced classifier")[0] == "dropped"
+
+
 def test_the_saved_races_dropped_a_candidate(pickled):
     raced = [then for name, then in pickled[2].items() if name.startswith("raced")]
     assert len(raced) == 3

@@ -12,7 +12,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 
-from skaffine._engine import pca
+from skaffine.sharing._linear import pca
 from skaffine.sharing._registry import SHARED_FITS
 from tests.inputs.checks import ALPHAS, Regressor, Search, draw
 

@@ -26,7 +26,7 @@ def warn_at_grid_edge(
     if weights.max() < 0.5 or smoother is None or smoother.path != ("alpha",):
         return
     usable = [c for c in candidates if np.isfinite(criterion[c.index])]
-    family = next(f for f in find_families(usable) if top.index in f.columns)
+    family = next(f for f in find_families(usable) if top.index in f.indices)
     path = {
         c.own_arguments["alpha"]: criterion[c.index]
         for c in family.members

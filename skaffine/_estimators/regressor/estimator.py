@@ -16,12 +16,12 @@ from ..._candidates.expansion import from_list, from_points
 from ..._candidates.families import check_memory, find_families
 from ..._data.isolation import snapshot
 from ..._data.rows import describe_columns
-from ..._data.selection import indexable
+from ..._data.selection import check_rows, indexable
 from ..._engine.affine import refuse_non_affine
 from ..._engine.failures import Failed
 from ..._engine.outcome import report_outcomes
+from ..._engine.parallel import progress
 from ..._engine.schedule import Schedule
-from ..._engine.tasks import progress
 from ..._hat_matrices import Member
 from ..._persistence import atomic
 from ..._solver import MAX_ITER, TOL
@@ -35,7 +35,7 @@ from ..._validation import (
     require_option,
 )
 from ...smoothers._base import Need
-from ..base import BaseAggregate, check_rows, inherit_tags
+from ..base import BaseAggregate, inherit_tags
 from ..export import row_shape
 from ..summary import Report
 from . import diagnostics, members
@@ -369,7 +369,7 @@ class QAggregatedRegressor(BaseAggregate):
             schedule = Schedule(data, self.n_jobs)
             for outcome in schedule.run(work, find_families(candidates)):
                 outcomes.append(outcome)
-                advance(len(outcome.columns))
+                advance(len(outcome.indices))
         report_outcomes(outcomes, candidates, EXCLUDED)
         figures = [outcome.figures for outcome in outcomes if outcome.figures]
         use_loo = self.criterion == "loo"

@@ -49,7 +49,7 @@ class InSampleWork:
         self, family: Family, features: Features | Failure, split: None, n_jobs: int
     ) -> Iterator[InSampleOutcome]:
         for fitted in fit_affine(family, features, self.need):
-            outcome = InSampleOutcome(fitted.columns, fitted.failure, fitted.notes)
+            outcome = InSampleOutcome(fitted.indices, fitted.failure, fitted.notes)
             if fitted.features is not None:
                 reraise = fitted.features.reraise
                 figures = attempt(self._figures, fitted, reraise=reraise)
@@ -62,7 +62,7 @@ class InSampleWork:
     def _figures(self, fitted: FittedFamily) -> Figures:
         assert fitted.features is not None and fitted.fit is not None
         maps, features = affine_maps(fitted), fitted.features
-        table = _residual_table(maps, features, fitted.columns)
+        table = _residual_table(maps, features, fitted.indices)
         if self.kept is not None and fitted.members[0].template.needs_all_rows:
             table = held_table(
                 table.columns, _rows_of(table.read(slice(None)), self.kept)

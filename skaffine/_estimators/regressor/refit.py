@@ -18,7 +18,7 @@ from ..._candidates.families import check_memory
 from ..._data.digest import digest
 from ..._data.isolation import input_for, safe_to_apply
 from ..._data.rows import is_dask
-from ..._data.selection import indexable
+from ..._data.selection import check_rows, indexable
 from ..._engine.features import Features
 from ..._engine.steps import StepFitter
 from ..._hat_matrices import Member, fit_members, stand_in_target
@@ -26,7 +26,6 @@ from ..._typing import Array, Data, Estimator, Key
 from ..._validation import check_target, check_weights
 from ..._warn import warn
 from ...smoothers._frozen import FrozenSmoother
-from ..base import check_rows
 from .in_sample import Figures
 from .training import TrainingRows
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._candidates.candidate import Candidate
+from ..._candidates.columns import param_columns
 from ..._engine.failures import Failed, Failure, report
 from ..._risk.costs import cp_cost, phi_bound, prior_cost
 from ..._risk.sums import ResidualSums, RowGroup
 from ..._risk.variance import automatic_variance
 from ..._typing import Array, Params
-from ..tables import param_columns
 from .in_sample import Figures
 from .noise import Noise
 from .training import TrainingRows

@@ -8,7 +8,7 @@ from sklearn.metrics import r2_score
 from sklearn.pipeline import Pipeline
 
 from ..._candidates.chain import fitted_links
-from ..._candidates.template import scores_by_r2
+from ..._candidates.template import own_metric
 from ..._data.isolation import input_for
 from ..._typing import Array, Data, Estimator, Params
 from ..._warn import warn
@@ -30,7 +30,7 @@ def score_aggregate(
         return search.predict(rows)
 
     def score_pipeline(rows: Data, y: ArrayLike, **params: Any) -> float:
-        if scores_by_r2(best) and not params.keys() - {"sample_weight"}:
+        if own_metric(best) == "r2" and not params.keys() - {"sample_weight"}:
             return r2_score(y, predict(rows), **params)
         *steps, final = fitted_links(best)
         features = rows

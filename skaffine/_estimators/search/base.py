@@ -8,35 +8,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from ..._candidates.candidate import Candidate, describe
+from ..._candidates.candidate import describe
 from ..._candidates.expansion import from_points
-from ..._candidates.families import find_families
 from ..._data.isolation import snapshot
 from ..._data.rows import describe_columns
+from ..._data.target import Numbers
 from ..._engine.failures import Failed, emit, report
 from ..._engine.outcome import report_outcomes
-from ..._engine.tasks import progress
+from ..._engine.schedule import Schedule
 from ..._persistence import atomic
-from ..._search import cv_results as results
 from ..._search.account import account_of_fits
+from ..._search.cv_results import cv_results
+from ..._search.observers import Observer
 from ..._search.observers.callbacks import (
     CallbackSupportMixin,
-    Tasks,
-    tasks_of,
+    callbacks_of,
     with_callbacks,
 )
-from ..._search.observers.verbose import LINES_FROM, print_scores
-from ..._search.policies import race as racing
+from ..._search.observers.verbose import Verbose
+from ..._search.policies import Policy
+from ..._search.policies.race import Race
 from ..._search.preparation import prepare
-from ..._search.runner import CrossValidation
-from ..._search.scoring.scorers import SINGLE, is_multimetric, scorers_for
-from ..._search.weighing.rule import (
-    NOTHING_TO_WEIGH,
-    Weighing,
-    warn_of_nothing_to_weigh,
-)
+from ..._search.problem import Problem
+from ..._search.results import SINGLE, Results
+from ..._search.runner import Runner
+from ..._search.scoring.scorers import is_multimetric, scorers_for
+from ..._search.weighing.rule import Weighing
 from ..._typing import Data, Estimator, Params
 from ..._validation import is_bool, is_integer, require, require_option
+from ..base import FittedWith
 from ..export import row_shape
 from ..summary import Report
 from .interface import SearchInterface
@@ -80,26 +80,26 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
             The fitted estimator.
         """
         scorers = self._check_arguments()
-        tasks = tasks_of(self, X, y, params)
-        tasks.begin()
-        self._fit(X, y, params, scorers, tasks)
-        tasks.end()
+        callbacks = callbacks_of(self, X, y, params)
+        self._fit(X, y, params, scorers, callbacks)
+        callbacks.end()
         return self
 
     @atomic
     def _fit(
-        self, X: Data, y: Any, params: Params, scorers: Params, tasks: Tasks
+        self, X: Data, y: Any, params: Params, scorers: Params, callbacks: Observer
     ) -> None:
         # One clone first, as in GridSearchCV. XGBoost then draws its seed just once.
         candidates = from_points(clone(self.estimator), self._list_points())
-        run = prepare(self, candidates, scorers, X, y, params, tasks)
-        self._cross_validate(run, candidates)
+        problem = prepare(self, candidates, scorers, X, y, params, callbacks)
+        runner = self._cross_validate(problem, callbacks)
+        self._tabulate(problem, runner.results)
         self._select()
-        weighing = Weighing(run, candidates, self.loss, self.per_target, self.refit)
-        self._weigh(run, weighing)
+        weighing = Weighing(problem, runner.results, self.loss, self.per_target)
+        self._weigh(weighing)
         if self.refit:
-            self._refit(run, candidates, weighing)
-        self._record(run, weighing)
+            self._refit(runner, weighing)
+        self._record(runner, weighing)
 
     def _check_arguments(self) -> Params:
         """Check the arguments, and return the scorers by name."""
@@ -131,51 +131,41 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
         name = "For multi-metric scoring, the parameter refit"
         require(name, refit, refit in metrics, allowed)
 
-    def _cross_validate(
-        self, run: CrossValidation, candidates: list[Candidate]
-    ) -> None:
-        """Fit and score the candidates on the splits, and fill ``cv_results_``."""
-        self.n_splits_ = len(run.splits)
-        n_fits = self.n_splits_ * len(candidates)
-        if self.verbose:
-            print(
-                f"Fitting {self.n_splits_} folds for each of {len(candidates)} "
-                f"candidates, totalling {n_fits} fits"
-            )
-        prints_lines = self.verbose >= LINES_FROM
-        if prints_lines:
-            run.show = partial(print_scores, candidates, self.n_splits_)
-        with (
-            progress(n_fits, self.verbose and not prints_lines) as run.advance,
-            run.tasks.searching(len(candidates), self.n_splits_),
-        ):
-            families = run.run_at_once(find_families(candidates))
-            remark: str | None
-            if self.race:
-                remark = racing.race(run, candidates, families, self.refit)
-            else:
-                run.run(families, run.splits)
-                remark = racing.advice(run, candidates, families, self.refit)
-        self._remarks = {"race": remark} if remark else {}
+    def _cross_validate(self, problem: Problem, callbacks: Observer) -> Runner:
+        """Fit and score the candidates on the splits, and report any failures."""
+        self.n_splits_ = len(problem.splits)
+        refit = self.refit if isinstance(self.refit, str) else None
+        metrics = list(problem.evaluation.metrics)
+        results = Results(len(problem.candidates), self.n_splits_, metrics, refit)
+        schedule = Schedule(problem.data, self.n_jobs, self.pre_dispatch)
+        policy = Policy(problem)
+        if self.race:
+            policy = Race(problem, self.refit, schedule.n_workers)
+        observers = [Verbose(self.verbose), callbacks] if self.verbose else [callbacks]
+        runner = Runner(problem, results, schedule, observers)
+        runner.run(policy)
+        self._remarks = policy.remarks
         consequence = (
             "The score on these train-test partitions for these parameters will be "
             f"set to {self.error_score}. A candidate gets weight zero if it fails on "
             "a split where another succeeds."
         )
-        report_outcomes(run.counted_outcomes(), candidates, consequence)
-        emit(run.confirmed_faults())
+        report_outcomes(list(results.counted()), problem.candidates, consequence)
+        emit(runner.confirmed_faults())
+        return runner
 
-        names = results.metric_names(run)
+    def _tabulate(self, problem: Problem, results: Results) -> None:
+        """Set ``cv_results_``, and the attributes that describe its metrics."""
+        evaluation = problem.evaluation
         self.multimetric_ = is_multimetric(self.scoring)
-        self.scorer_ = {name: metric.scorer for name, metric in run.metrics.items()}
+        self.scorer_ = {name: each.scorer for name, each in evaluation.metrics.items()}
         if not self.multimetric_:
             self.scorer_ = self.scorer_[SINGLE]
-        if callable(self.scoring) and results.returned_names(run):
+        if callable(self.scoring) and results.returned_names:
             self.multimetric_ = True
-            self._check_refit(names)
-        self.cv_results_ = results.cv_results(run, candidates, self._failed_score)
-        # A callable refit sees this table, and the weights wait for its choice.
-        self.cv_results_["weight"] = np.full(len(candidates), np.nan)
+            self._check_refit(results.metric_names)
+        arguments = problem.candidates, evaluation.sides, self._failed_score
+        self.cv_results_ = cv_results(results, *arguments)
 
     def _select(self) -> None:
         """Find the best candidate, as GridSearchCV does."""
@@ -196,28 +186,15 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
             self.best_score_ = table[f"mean_test_{metric}"][best]
         self.best_index_, self.best_params_ = best, table["params"][best]
 
-    def _weigh(self, run: CrossValidation, weighing: Weighing) -> None:
-        """Set the weights: by the solver, by the user's metric, or all on the best."""
+    def _weigh(self, weighing: Weighing) -> None:
+        """Set the weights."""
         best = int(getattr(self, "best_index_", weighing.best_index))
-        reason = weighing.why_only_the_best(best, callable(self.refit))
-        if reason == NOTHING_TO_WEIGH:
-            warn_of_nothing_to_weigh(run.outcomes, best)
-        if reason is None:
-            if weighing.is_squared:
-                self._solve(weighing.objectives(self.penalty))
-            else:
-                self._set_weights(weighing.by_metric(self.penalty))
-            self._remarks["weights"] = weighing.rule
-            if weighing.scores_below_best(np.atleast_2d(self.weights_)):
-                reason = "no mix scored as well on the held-out rows"
-        if reason is not None:
-            self._set_weights(weighing.all_on(best))
-            self._remarks["weights"] = f"all on the best candidate, since {reason}"
-        self.cv_results_["weight"] = np.atleast_2d(self.weights_).mean(axis=0)
+        found = weighing.weigh(best, self.penalty, callable(self.refit))
+        self._set_weights(found.values, found.dual_gap, found.n_iter)
+        self._remarks["weights"] = found.remark
+        self.cv_results_["weight"] = found.values.mean(axis=0)
 
-    def _refit(
-        self, run: CrossValidation, candidates: list[Candidate], weighing: Weighing
-    ) -> None:
+    def _refit(self, runner: Runner, weighing: Weighing) -> None:
         """Fit the support and the best candidate to all the rows."""
 
         def weigh_without(failed: Failed) -> None:
@@ -225,27 +202,27 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
             effect = "They were refits on all the rows. Those candidates get no weight."
             report(failed, n_refits, effect)
             weighing.usable[[candidate.index for candidate, _ in failed]] = False
-            self._weigh(run, weighing)
+            self._weigh(weighing)
 
         start = perf_counter()
-        fit_members = partial(run.refit, int(self.best_index_))
-        self._keep_members(candidates, fit_members, weigh_without)
+        fit_members = partial(runner.refit, int(self.best_index_))
+        self._keep_members(runner.problem.candidates, fit_members, weigh_without)
         self.refit_time_ = perf_counter() - start
-        self.__dict__.update(describe_columns(run.data.X))
+        self.__dict__.update(describe_columns(runner.problem.data.X))
 
-    def _record(self, run: CrossValidation, weighing: Weighing) -> None:
+    def _record(self, runner: Runner, weighing: Weighing) -> None:
         """Keep what ``score``, ``summary`` and the plots need to know of this fit."""
+        X, target = runner.problem.data.X, runner.problem.target
         if self.store_oof:
             predictions = weighing.stacked.out_of_fold(np.atleast_2d(self.weights_))
-            self.oof_predictions_ = predictions.reshape(np.shape(run.data.y))
+            self.oof_predictions_ = predictions.reshape(target.shape)
         routes = self.cv_results_["route"]
-        self._remarks.update(account_of_fits(run, routes, bool(self.refit)))
+        self._remarks.update(account_of_fits(runner, routes, bool(self.refit)))
         self._fitted_with = settings_of(self.estimator, self.refit, self.scoring)
-        self._fitted_with["is_regression"] = run.data.Y is not None
+        self._fitted_with["is_regression"] = isinstance(target, Numbers)
         self._fitted_with["own_score"] = weighing.own_score
         if self.refit:
-            shape = row_shape(self.estimators_, run.data.X, run.data.y)
-            self._fitted_with["row_shape"] = shape
+            self._fitted_with["row_shape"] = row_shape(self.estimators_, X, target.y)
 
     def _report(self) -> Report:
         means = [key for key in self.cv_results_ if key.startswith("mean_test_")]
@@ -259,7 +236,7 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
         return Report(self.cv_results_, columns, {**figures, **self._remarks})
 
 
-def settings_of(estimator: Estimator, refit: Any, scoring: Any) -> Params:
+def settings_of(estimator: Estimator, refit: Any, scoring: Any) -> FittedWith:
     """Return what a fitted search remembers of its settings."""
     return {
         "estimator": snapshot(estimator),

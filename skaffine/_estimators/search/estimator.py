@@ -180,7 +180,7 @@ class QAggregatedSearchCV(BaseSearch):
     def _upgrade(self, state: Params, version: int) -> None:
         """Format 1 had no ``loss``, and always weighed regressors by squared error."""
         if version != 1:
-            return
+            return super()._upgrade(state, version)
         state.update(loss="squared_error", exact=True, race=False, store_oof=False)
         if "cv_results_" in state:
             settings = settings_of(state["estimator"], state["refit"], state["scoring"])

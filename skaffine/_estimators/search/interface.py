@@ -15,8 +15,9 @@ from sklearn.utils.validation import check_is_fitted
 from ..._candidates.chain import routing_enabled
 from ..._candidates.template import tags_of, type_of
 from ..._search import routing
+from ..._search.results import SINGLE
 from ..._search.scoring.recognition import known_scorer
-from ..._search.scoring.scorers import SINGLE, Predicted
+from ..._search.scoring.scorers import Predicted
 from ..._typing import Array, Data, Estimator
 from ..base import BaseAggregate, inherit_tags
 from .as_estimator import score_aggregate
@@ -85,7 +86,8 @@ class SearchInterface(MetaEstimatorMixin, BaseAggregate):
         if self.support_.tolist() == [self.best_index_]:
             score = scorer(self.best_estimator_, X, y, **params)
         elif own_metric and not params.keys() - {"sample_weight"}:
-            score = known_scorer(own_metric)(Predicted(self.predict(X)), X, y, **params)
+            mix = Predicted("regressor", predict=self.predict(X))
+            score = known_scorer(own_metric)(mix, X, y, **params)
         else:
             score = score_aggregate(self, scorer, X, y, params)
         return score[self.refit] if isinstance(score, dict) else score

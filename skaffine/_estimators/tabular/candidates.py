@@ -7,10 +7,10 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import ParameterGrid
 from sklearn.pipeline import Pipeline
 
+from ..._candidates.columns import param_columns
 from ..._candidates.template import tags_of
 from ..._typing import Estimator, Params
 from ..._validation import require
-from ..tables import param_columns
 
 
 class Group(NamedTuple):

@@ -1,1 +1,5 @@
 """Observers, which are told of each result as it arrives."""
+
+from .base import Observer
+
+__all__ = ["Observer"]

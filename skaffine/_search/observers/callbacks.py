@@ -19,13 +19,17 @@ from sklearn.base import clone
 from ..._candidates.candidate import Candidate, one_for_each_template
 from ..._candidates.chain import for_own_fit, has_callbacks, routing_enabled
 from ..._candidates.families import Family
+from ..._candidates.template import Template
 from ..._data.splits import Split
+from ..._engine.dataset import Dataset
 from ..._engine.failures import Failure
 from ..._engine.features import Features
 from ..._engine.schedule import Work
 from ..._typing import Data, Estimator, Params
-from ..evaluation import Evaluation, SplitOutcome
+from ..problem import Problem
+from ..results import SplitOutcome
 from ..scoring.scorers import ScoredRows
+from .base import Observer
 
 try:
     from sklearn.callback import CallbackSupportMixin, with_callbacks
@@ -50,45 +54,14 @@ def callback_router(search: Estimator) -> Any:
     return router_of(search) if router_of and has_callbacks(search) else None
 
 
-class Tasks:
-    """The tasks of one search. This class tells nobody, and so costs nothing."""
-
-    def begin(self) -> None:
-        """Begin the fit."""
-
-    def end(self) -> None:
-        """End the fit. The search has its fitted attributes by now."""
-
-    def choose_watched(self, candidates: Sequence[Candidate], params: Params) -> None:
-        """Send the watched candidates, with the fit's parameters, the ordinary way."""
-
-    @contextmanager
-    def searching(self, n_candidates: int, n_splits: int) -> Iterator[None]:
-        """Begin and end the cross-validation."""
-        yield
-
-    def evaluating(self, evaluation: Evaluation) -> Work[SplitOutcome]:
-        """Return the evaluation of a family on a split, as tasks."""
-        return evaluation
-
-    def passed(
-        self, evaluation: Evaluation, family: Family, splits: list[Split]
-    ) -> None:
-        """Begin and end tasks that one fit for all the splits has already done."""
-
-    def refitting(
-        self, work: Work[Any], members: Sequence[Candidate], best: int
-    ) -> Work[Any]:
-        """Return the refit of a family, as a task."""
-        return work
-
-
-def tasks_of(search: Estimator, X: Data, y: Any, params: Params) -> Tasks:
-    """Set up the search's callbacks, and return its tasks."""
+def callbacks_of(search: Estimator, X: Data, y: Any, params: Params) -> Observer:
+    """Set up the search's callbacks, begin its fit, and return their observer."""
     if not hasattr(search, "set_callbacks"):
-        return Tasks()
+        return Observer()
     root = search._init_callback_context(max_subtasks=1 + bool(search.refit))
-    return _ReportedTasks(_Hooks(search, _metadata(search, params)), root, X, y)
+    hooks = _Hooks(search, _metadata(search, params))
+    hooks.on_all_rows(_BEGIN, root, X, y)
+    return _Callbacks(hooks, root, X, y)
 
 
 def _metadata(search: Estimator, params: Params) -> dict[str, Params]:
@@ -124,7 +97,7 @@ class _Hooks:
 
 
 @dataclass
-class _ReportedTasks(Tasks):
+class _Callbacks(Observer):
     """The tasks of a search whose scikit-learn has callbacks."""
 
     hooks: _Hooks
@@ -138,15 +111,13 @@ class _ReportedTasks(Tasks):
     leaves: list[list[Context]] = field(default_factory=list)
     refit: Context = None
 
-    def begin(self) -> None:
-        self.hooks.on_all_rows(_BEGIN, self.root, self.X, self.y)
-
     def end(self) -> None:
         if self.refit is not None:
             self.hooks.on_all_rows(_END, self.refit, self.X, self.y)
         self.hooks.on_all_rows(_END, self.root, self.X, self.y)
 
-    def choose_watched(self, candidates: Sequence[Candidate], params: Params) -> None:
+    def prepare(self, candidates: Sequence[Candidate], params: Params) -> None:
+        """Send the watched candidates, with the fit's parameters, the ordinary way."""
         estimator = candidates[0].template.estimator
         all_hold = _holds_callbacks(estimator)
         all_are_watched = all_hold or self._propagates_to(estimator)
@@ -172,7 +143,9 @@ class _ReportedTasks(Tasks):
             return has_callbacks(trial)
 
     @contextmanager
-    def searching(self, n_candidates: int, n_splits: int) -> Iterator[None]:
+    def searching(self, problem: Problem) -> Iterator[None]:
+        self._problem = problem
+        n_candidates, n_splits = len(problem.candidates), len(problem.splits)
         if not (self.watched or has_callbacks(self.hooks.search)):
             yield
             return
@@ -190,22 +163,22 @@ class _ReportedTasks(Tasks):
         yield
         search.call_on_fit_task_end(estimator=self.hooks.search)
 
-    def evaluating(self, evaluation: Evaluation) -> Work[SplitOutcome]:
+    def around_evaluation(self, work: Work[SplitOutcome]) -> Work[SplitOutcome]:
         if not self.leaves:
-            return evaluation
-        return partial(_evaluate, evaluation, self.hooks, self.leaves, self.watched)
+            return work
+        data = self._problem.data
+        return partial(_evaluate, work, data, self.hooks, self.leaves, self.watched)
 
-    def passed(
-        self, evaluation: Evaluation, family: Family, splits: list[Split]
-    ) -> None:
-        if not self.leaves:
-            return
-        for split in splits:
-            rows = _training_rows(evaluation, family, split)
-            for member, hook in product(family.members, (_BEGIN, _END)):
-                self.hooks.on_rows(hook, self.leaves[member.index][split.number], rows)
+    def update(self, outcome: SplitOutcome) -> None:
+        """Begin and end the tasks of work that was done without them."""
+        if self.leaves and not outcome.was_watched:
+            problem, split = self._problem, outcome.split
+            template = problem.candidates[outcome.indices[0]].template
+            rows = _training_rows(problem.data, template, problem.splits[split])
+            for index, hook in product(outcome.indices, (_BEGIN, _END)):
+                self.hooks.on_rows(hook, self.leaves[index][split], rows)
 
-    def refitting(
+    def around_refit(
         self, work: Work[Any], members: Sequence[Candidate], best: int
     ) -> Work[Any]:
         """The task is the best candidate's fit, as it is in GridSearchCV.
@@ -237,7 +210,8 @@ class _ReportedTasks(Tasks):
 
 
 def _evaluate(
-    evaluation: Evaluation,
+    work: Work[SplitOutcome],
+    data: Dataset,
     hooks: _Hooks,
     leaves: list[list[Context]],
     watched: set[int],
@@ -247,7 +221,7 @@ def _evaluate(
     n_jobs: int,
 ) -> Iterator[SplitOutcome]:
     """Evaluate a family between its members' hooks. A failure also ends a task."""
-    rows = _training_rows(evaluation, family, split)
+    rows = _training_rows(data, family.template, split)
     tasks = {m.index: leaves[m.index][split.number] for m in family.members}
     begin = partial(hooks.on_rows, _BEGIN, rows=rows)
     first = family.members[0].index
@@ -257,8 +231,9 @@ def _evaluate(
         for task in tasks.values():
             begin(task)
     try:
-        for outcome in evaluation(family, features, split, n_jobs):
-            for index in outcome.columns.tolist():
+        for outcome in work(family, features, split, n_jobs):
+            outcome.was_watched = True
+            for index in outcome.indices.tolist():
                 hooks.on_rows(_END, tasks.pop(index), rows)
             yield outcome
     finally:
@@ -300,10 +275,8 @@ def _inside(
         yield
 
 
-def _training_rows(evaluation: Evaluation, family: Family, split: Split) -> ScoredRows:
-    rows = split.train
-    columns = rows if family.template.is_pairwise else None
-    return ScoredRows(evaluation.data, rows, columns)
+def _training_rows(data: Dataset, template: Template, split: Split) -> ScoredRows:
+    return ScoredRows(data, split.train, split.train if template.is_pairwise else None)
 
 
 def _holds_callbacks(value: Any) -> bool:

@@ -1,37 +1,53 @@
-"""What ``verbose=3`` prints: a line with the scores of each candidate on each split."""
+"""What ``verbose`` prints: a progress bar, or a line for each candidate and split."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-import numpy as np
-
-from ..._candidates.candidate import Candidate, describe
-from ..._typing import Array
-from ..evaluation import SplitOutcome
-from ..scoring.scorers import SINGLE
+from ..._candidates.candidate import describe
+from ..._engine.parallel import progress
+from ..problem import Problem
+from ..results import SINGLE, SplitOutcome
+from .base import Observer
 
 # From this value of ``verbose`` on, the lines replace the progress bar.
-LINES_FROM = 3
+_LINES_FROM = 3
 
 
-def print_scores(
-    candidates: Sequence[Candidate], n_splits: int, outcome: SplitOutcome
-) -> None:
-    """Print a line for each candidate of an outcome."""
-    seconds = outcome.fit_time + outcome.score_time
-    for position, index in enumerate(outcome.columns.tolist()):
-        scores = []
-        for name, test_scores in outcome.test_scores.items():
-            text = _figure(test_scores, position)
-            if name in outcome.train_scores:
-                train = _figure(outcome.train_scores[name], position)
-                text = f"(train={train}, test={text})"
-            scores.append(f"{name or SINGLE}={text}")
+class Verbose(Observer):
+    """Shows how far a search has come."""
+
+    def __init__(self, level: int) -> None:
+        self._prints_lines = level >= _LINES_FROM
+
+    @contextmanager
+    def searching(self, problem: Problem) -> Iterator[None]:
+        self._problem, n_candidates = problem, len(problem.candidates)
+        self._n_left = n_candidates * len(problem.splits)
         print(
-            f"[CV {outcome.split + 1}/{n_splits}] {describe(candidates[index].params)}"
-            f"; {', '.join(scores) or 'failed'}; {seconds:.2f} s",
-            flush=True,
+            f"Fitting {len(problem.splits)} folds for each of {n_candidates} "
+            f"candidates, totalling {self._n_left} fits"
         )
+        with progress(self._n_left, not self._prints_lines) as self._advance:
+            yield
+            self._advance(self._n_left)  # The fits that a policy spared.
 
+    def update(self, outcome: SplitOutcome) -> None:
+        self._n_left -= len(outcome.indices)
+        self._advance(len(outcome.indices))
+        for position in range(len(outcome.indices)) if self._prints_lines else ():
+            print(self._line(outcome, position), flush=True)
 
-def _figure(scores: Array, position: int) -> str:
-    return f"{np.ma.filled(scores, np.nan)[position]:.3f}"
+    def _line(self, outcome: SplitOutcome, position: int) -> str:
+        scores = []
+        for name in outcome.scores.get("test", ()):
+            text = f"{outcome.scores_of(name)[position]:.3f}"
+            if "train" in outcome.scores:
+                train = outcome.scores_of(name, "train")[position]
+                text = f"(train={train:.3f}, test={text})"
+            scores.append(f"{name or SINGLE}={text}")
+        params = self._problem.candidates[outcome.indices[position]].params
+        return (
+            f"[CV {outcome.split + 1}/{len(self._problem.splits)}] {describe(params)}; "
+            f"{', '.join(scores) or 'failed'}; "
+            f"{outcome.fit_time + outcome.score_time:.2f} s"
+        )

@@ -1,17 +1,15 @@
 """What a race is judged on: scores, losses by block of rows, and alike splits."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from ..._candidates.candidate import Candidate
+from ..._data.target import Numbers, label_codes
 from ..._typing import Array
-from ..evaluation import SplitOutcome
-from ..runner import CrossValidation
+from ..problem import Problem
+from ..results import Results, SplitOutcome
 from ..scoring.recognition import metric_of_predictions
 from ..scoring.row_losses import has_formula, regression_losses
 from ..scoring.scorers import Metric
@@ -30,25 +28,20 @@ class NoRowLosses(Exception):
 class Evidence:
     """The outcomes so far, read by one metric."""
 
-    def __init__(self, run: CrossValidation, candidates: Sequence[Candidate]) -> None:
-        self._run, self._candidates = run, candidates
-        self._name = run.evaluation.deciding_metric
-        self._groups = None if run.groups is None else _codes(run.groups)
-        self.splits = run.splits
-        self.scores = np.full((len(candidates), len(self.splits)), np.nan)
-        self.has_run = np.zeros(self.scores.shape, dtype=bool)
+    def __init__(self, problem: Problem, results: Results) -> None:
+        self._problem, self._results, self.splits = problem, results, problem.splits
+        self._groups = None if problem.groups is None else label_codes(problem.groups)
+        self._is_regression = isinstance(problem.target, Numbers)
         self._places: dict[tuple[int, int], tuple[SplitOutcome, int]] = {}
         self._losses: dict[tuple[int, int], Array] = {}
-        self._n_read = 0
+        self.update()
 
     def update(self) -> None:
-        """Take in the outcomes that have come since the last call."""
-        for outcome in self._run.outcomes[self._n_read :]:
-            self.scores[outcome.columns, outcome.split] = outcome.scores_of(self._name)
-            self.has_run[outcome.columns, outcome.split] = True
-            for position, index in enumerate(outcome.columns.tolist()):
+        """Read the results again."""
+        self.scores = self._results.scores()
+        for outcome in self._results.outcomes:
+            for position, index in enumerate(outcome.indices.tolist()):
                 self._places[index, outcome.split] = outcome, position
-        self._n_read = len(self._run.outcomes)
 
     @cached_property
     def splits_differ(self) -> bool:
@@ -58,9 +51,7 @@ class Evidence:
             return True
         if all(split.test.min() > split.train.max() for split in self.splits):
             return True
-        data = self._run.data
-        targets = _codes(data.y)[:, None] if data.Y is None else data.Y
-        return any(self._folds_differ(target) for target in targets.T)
+        return any(map(self._folds_differ, self._problem.target.levels.T))
 
     @cached_property
     def first_stop(self) -> int:
@@ -70,11 +61,6 @@ class Evidence:
         if self.splits_differ:
             return max(stop, 2, math.ceil(len(self.splits) / 2))
         return stop
-
-    @property
-    def is_cheap(self) -> bool:
-        """Whether the losses come without many calls of the user's metric."""
-        return self._run.data.Y is None or has_formula(self._metric)
 
     def losses(self, index: int, number: int) -> Array:
         """Return a candidate's loss on a split, as a sum with a term for each block."""
@@ -92,28 +78,30 @@ class Evidence:
 
     @cached_property
     def _metric(self) -> Metric:
-        metric: Metric | None = self._run.metrics[self._name]
-        if self._run.data.Y is not None:
-            metric = metric_of_predictions(self._run, self._candidates, self.first_stop)
+        metric = self._problem.evaluation.raced
+        if self._is_regression:
+            metric = metric_of_predictions(
+                self._problem, self._results, self.first_stop
+            )
         if metric is None:
             raise NoRowLosses
         return metric
 
     def _row_losses(self, outcome: SplitOutcome, position: int) -> Array:
         losses = outcome.row_losses[position] if outcome.row_losses else None
-        if outcome.held_out is not None:
-            predictions = outcome.held_out.of_member(position)
+        if self._is_regression and outcome.held_out is not None:
             rows, blocks = (
-                self._run.test_rows[outcome.split],
+                self._problem.test_rows[outcome.split],
                 self._blocks(outcome.split),
             )
+            predictions = rows.open(outcome.held_out).of_member(position)
             losses = regression_losses(self._metric, predictions, rows, blocks)
         if losses is None:
             raise NoRowLosses
         return losses
 
     def _by_block(self, values: Array, number: int) -> Array:
-        weights = self._metric.weights(self._run.test_rows[number])
+        weights = self._metric.weights(self._problem.test_rows[number])
         if weights is None:
             weights = np.ones(len(values))
         return np.bincount(self._blocks(number), values * weights / weights.sum())
@@ -122,11 +110,12 @@ class Evidence:
         """The block of each test row. The rows of a group stay together."""
         test = self.splits[number].test
         most = _BLOCKS
-        if not self.is_cheap:  # Some metrics warn of a single row.
+        if self._is_regression and not has_formula(self._metric):
+            # Some metrics warn of a single row.
             most = min(_BLOCKS_FOR_A_SCORER, max(len(test) // 2, 1))
         units = np.arange(len(test))
         if self._groups is not None:
-            units = _codes(self._groups[test])
+            units = label_codes(self._groups[test])
         n_units = int(units.max()) + 1
         return units * min(most, n_units) // n_units
 
@@ -142,9 +131,3 @@ class Evidence:
             for split in self.splits
         ]
         return bool(stats.chi2.sf(sum(shifts) / spread, len(shifts)) < _SUSPICIOUS)
-
-
-def _codes(labels: Any) -> Array:
-    """A number for each distinct label, or each distinct row of labels."""
-    rows = np.asarray(labels).astype(str).reshape(len(labels), -1)
-    return np.unique(rows, axis=0, return_inverse=True)[1].ravel()

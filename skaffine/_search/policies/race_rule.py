@@ -6,7 +6,7 @@ splits before it, so the result does not depend on what the workers ran ahead.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from scipy import special
 
 from ..._candidates.families import Family
 from ..._typing import Array
+from .base import Cells
 from .race_evidence import Evidence, NoRowLosses
 
 # The chance that a normal variable is less than two standard errors above its mean.
@@ -31,23 +32,24 @@ class Drop(NamedTuple):
     leader: int
 
 
-class Race:
+class RaceRule:
     """Decides who is dropped, and when.
 
     ``raced`` lists the families that may lose members. ``fetch(indices, n_splits)``
-    must see to it that those candidates have run on the first ``n_splits`` splits.
+    names the cells that those candidates lack on the first ``n_splits`` splits. The
+    methods that need more cells are generators, which yield them to the runner.
     """
 
     def __init__(
         self,
         evidence: Evidence,
         raced: Sequence[Family],
-        fetch: Callable[[Array, int], None],
+        fetch: Callable[[Array, int], Iterator[Cells]],
     ) -> None:
         self._evidence, self._fetch = evidence, fetch
-        self._raced = np.concatenate([family.columns for family in raced])
+        self._raced = np.concatenate([family.indices for family in raced])
 
-    def run(self) -> dict[int, Drop]:
+    def run(self) -> Generator[Cells, None, dict[int, Drop]]:
         """Return the dropped candidates, or raise NoRowLosses after running them all.
 
         If a leader fails later, the race is judged again without it as a leader, and
@@ -56,29 +58,34 @@ class Race:
         barred: set[int] = set()
         try:
             for _ in range(_MAX_ROUNDS):
-                dropped, fallen = self._judge(barred)
+                dropped, fallen = yield from self._judge(barred)
                 if not fallen:
                     return dropped
                 barred |= fallen
         except NoRowLosses:
-            self._run_up_to(self._raced, len(self._evidence.splits))
+            yield from self._run_up_to(self._raced, len(self._evidence.splits))
             raise
-        self._run_up_to(self._raced, len(self._evidence.splits))
+        yield from self._run_up_to(self._raced, len(self._evidence.splits))
         return {}
 
-    def _run_up_to(self, indices: Array, n_splits: int) -> None:
-        self._fetch(indices, n_splits)
+    def _run_up_to(self, indices: Array, n_splits: int) -> Iterator[Cells]:
+        yield from self._fetch(indices, n_splits)
         self._evidence.update()
 
-    def _judge(self, barred: set[int]) -> tuple[dict[int, Drop], set[int]]:
+    def _judge(
+        self, barred: set[int]
+    ) -> Generator[Cells, None, tuple[dict[int, Drop], set[int]]]:
         """Go through the splits. Stop early, naming them, if leaders have fallen."""
         dropped: dict[int, Drop] = {}
         n_splits, done = len(self._evidence.splits), 0
         for stop in self._checkpoints():
             running = self._raced[~np.isin(self._raced, list(dropped))]
-            self._run_up_to(running, stop)
+            yield from self._run_up_to(running, stop)
             leaders = {drop.leader for drop in dropped.values()} - dropped.keys()
-            fallen = {j for j in leaders if self._has_fallen(j, dropped, done, stop)}
+            fallen = set()
+            for index in leaders:
+                if (yield from self._has_fallen(index, dropped, done, stop)):
+                    fallen.add(index)
             if fallen:
                 return dropped, fallen
             leader = self._leader(stop, barred | dropped.keys())
@@ -120,7 +127,7 @@ class Race:
 
     def _has_fallen(
         self, leader: int, dropped: dict[int, Drop], done: int, stop: int
-    ) -> bool:
+    ) -> Generator[Cells, None, bool]:
         """Whether a leader failed on the new splits, or did worse than one it beat.
 
         A sudden large loss may come of an outlier that is as hard for all. So the
@@ -135,8 +142,9 @@ class Race:
         beaten = [index for index, drop in dropped.items() if drop.leader == leader]
         first = min(dropped[index].n_splits for index in beaten)
         closest = beaten[scores[beaten, :first].mean(axis=1).argmax()]
-        self._run_up_to(np.array([closest]), stop)
-        return bool(scores[closest, :stop].mean() > scores[leader, :stop].mean())
+        yield from self._run_up_to(np.array([closest]), stop)
+        means = evidence.scores[:, :stop].mean(axis=1)
+        return bool(means[closest] > means[leader])
 
 
 def _is_clearly_positive(terms: Array, shares: Array) -> bool:

@@ -4,14 +4,15 @@ A scorer does not say what it is. But its scores are known for every candidate a
 split, and so are the predictions, so it can be compared with the common metrics.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.metrics import d2_tweedie_score, get_scorer, make_scorer
 
-from ..._candidates.candidate import Candidate, one_for_each_template
-from ..runner import CrossValidation
+from ..._candidates.candidate import one_for_each_template
+from ..._engine.responses import Responses
+from ..problem import Problem
+from ..results import Results
 from . import formulas
 from .scorers import Metric
 
@@ -27,7 +28,7 @@ def known_scorer(name: str) -> Any:
 
 
 def metric_of_predictions(
-    run: CrossValidation, candidates: Sequence[Candidate], n_splits: int
+    problem: Problem, results: Results, n_splits: int
 ) -> Metric | None:
     """Return a metric that gives the deciding one's scores from predictions alone.
 
@@ -35,38 +36,37 @@ def metric_of_predictions(
     takes the estimator and is no common metric, so it may read anything of it. Scores
     are compared on the first ``n_splits`` splits.
     """
-    name = run.evaluation.deciding_metric
-    metric = run.metrics[name]
-    if isinstance(metric.spec, str):
+    metric = problem.deciding_metric(results)
+    if metric is None or isinstance(metric.spec, str):
         return metric
     if not metric.params.keys() - {"sample_weight"}:
-        templates = [c.template for c in one_for_each_template(candidates)]
-        if all(metric.formula(template) for template in templates):
-            return Metric("r2", known_scorer("r2"), metric.params)
+        templates = [c.template for c in one_for_each_template(problem.candidates)]
+        if all(metric.for_template(template).spec == "r2" for template in templates):
+            return metric.for_template(templates[0])
         for spec in (*formulas.NAMES, *_DEVIANCES):
             common = Metric(spec, known_scorer(spec), metric.params)
-            if _gives_the_scores(common, name, run, n_splits):
+            if _gives_the_scores(common, problem, results, n_splits):
                 return common
-    return metric if metric.reads_only_predictions else None
+    return metric if metric.methods else None
 
 
 def _gives_the_scores(
-    common: Metric, name: str, run: CrossValidation, n_splits: int
+    common: Metric, problem: Problem, results: Results, n_splits: int
 ) -> bool:
     n_compared = 0
-    for outcome in run.outcomes:
-        scores, rows = outcome.scores_of(name), run.test_rows[outcome.split]
+    for outcome in results.outcomes:
+        scores = outcome.scores_of(results.deciding_metric)
+        rows = problem.test_rows[outcome.split]
         # What workers ran ahead of a race must not count, or n_jobs would matter.
-        counts = run.has_run[outcome.columns, outcome.split]
+        counts = results.has_run[outcome.indices, outcome.split]
         known = np.isfinite(scores) & counts & (outcome.split < n_splits)
         if outcome.held_out is None or not known.any() or common.is_degenerate(rows):
             continue
         if len(rows.rows) < 2 and common.spec in _DEVIANCES:
             return False  # It has no value there, and would warn.
-        found = common.of_held_out(
-            outcome.held_out, len(scores), rows, common.formula()
-        )
-        outcome.held_out.release()
+        responses = Responses({}, rows.open(outcome.held_out))
+        found = common.of_responses(responses, len(scores), rows, "regressor")
+        found = np.ma.filled(found, np.nan)
         # Scores that are shares of the variance are told apart by their gap to one.
         size = np.minimum(np.abs(scores), np.abs(1 - scores))
         is_equal = np.abs(found - scores) <= 1e-5 * size + 1e-14 * np.abs(scores)

@@ -1,28 +1,30 @@
 """The ``scoring`` argument as metrics, and their scores of known predictions."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.metrics import check_scoring, make_scorer, r2_score
-from sklearn.utils import Tags, get_tags
+from sklearn.base import BaseEstimator
+from sklearn.metrics import check_scoring, get_scorer, make_scorer, r2_score
+from sklearn.utils import Tags
 
-from ..._candidates.template import Template
+from ..._candidates.template import METHODS, Template
+from ..._data.held_out import HeldOut, InMemory
 from ..._data.isolation import own_copy, own_params
 from ..._data.rows import loaded
-from ..._data.selection import take, take_params, take_values
+from ..._data.selection import take_params
+from ..._data.target import Numbers, Target
 from ..._engine.dataset import Dataset
-from ..._engine.held_out import HeldOut, HeldPredictions
+from ..._engine.responses import Responses
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import require
+from ..results import SINGLE
 from . import formulas
 
-# The name of the metric in ``cv_results_`` when there is only one.
-SINGLE = "score"
 _MADE_SCORER = type(make_scorer(r2_score))
+_named_scorer = cache(get_scorer)
 
 
 def is_multimetric(scoring: Any) -> bool:
@@ -57,24 +59,30 @@ class ScoredRows:
     data: Dataset
     rows: Array
     columns: Array | None = None  # For a precomputed kernel, the training rows.
-    target: int | None = None  # The one column of y to keep, if not all.
+    column: int | None = None  # The one column of y to keep, if not all.
 
     @cached_property
     def X(self) -> Data:
-        return loaded(take(self.data.X, self.rows, self.columns))
+        return loaded(self.data.take(self.rows, self.columns))
 
     @cached_property
+    def target(self) -> Target:
+        target = self.data.target.take(self.rows)
+        return target if self.column is None else Numbers(target.Y[:, self.column])
+
+    @property
     def y(self) -> Any:
-        if self.target is not None:
-            return self.Y[:, 0]
-        return take_values(self.data.y, self.rows)
+        return self.target.y
 
-    @cached_property
+    @property
     def Y(self) -> Array:
-        Y = self.data.Y
-        if Y is not None and self.target is not None:
-            Y = Y[:, self.target, None]
-        return take_values(Y, self.rows)
+        return self.target.Y
+
+    def open(self, held_out: HeldOut) -> HeldOut:
+        """Return stored predictions of these rows, ready to be read."""
+        return held_out.opened(
+            self.data.take(self.rows) if held_out.source_width else None
+        )
 
     def select(self, params: Params) -> Params:
         """Cut the parameters that have a value for each row down to these rows."""
@@ -89,23 +97,32 @@ class Metric:
     scorer: Any
     params: Params
 
+    @cached_property
+    def methods(self) -> tuple[str, ...]:
+        """The methods that the scorer may call, the preferred first.
+
+        There are none unless the scorer is known to read nothing else of the
+        estimator, as scikit-learn's and those from ``make_scorer`` are.
+        """
+        is_made = type(self.scorer) is _MADE_SCORER
+        given = getattr(self.scorer, "_response_method", ()) if is_made else ()
+        methods = (given,) if isinstance(given, str) else tuple(given)
+        return methods if set(methods) <= set(METHODS) else ()
+
     @property
-    def reads_only_predictions(self) -> bool:
-        """Whether the scorer is one of scikit-learn's or from ``make_scorer``."""
-        return type(self.scorer) is _MADE_SCORER
+    def formula(self) -> str | None:
+        """The name under which a whole family can be scored at once, if any."""
+        is_known = isinstance(self.spec, str) and self.spec in formulas.NAMES
+        return (
+            self.spec if is_known and self.params.keys() <= {"sample_weight"} else None
+        )
 
-    def formula(self, template: Template | None = None) -> str | None:
-        """Return the name under which a whole family can be scored at once, if any."""
-        if self.params.keys() - {"sample_weight"}:
-            return None
-        if self.spec is None and template is not None and template.scores_by_r2:
-            return "r2"
-        if isinstance(self.spec, str) and self.spec in formulas.NAMES:
-            return self.spec
-        return None
-
-    def needs_estimator(self, template: Template) -> bool:
-        return not self.reads_only_predictions and not self.formula(template)
+    def for_template(self, template: Template) -> "Metric":
+        """Return this metric, by name if it is an estimator's own, known ``score``."""
+        name = template.own_metric if self.spec is None else None
+        if name is None or self.params.keys() - {"sample_weight"}:
+            return self
+        return Metric(name, _named_scorer(name), self.params)
 
     def weights(self, rows: ScoredRows) -> Array | None:
         """Return the sample weights that the scorer gets for some rows."""
@@ -118,6 +135,8 @@ class Metric:
         A share of explained variance is 1 or 0 on a constant target, by whether the
         predictions are exact. Only the real fit and the real scorer can tell.
         """
+        if not isinstance(rows.data.target, Numbers):
+            return False
         Y, weights = rows.Y, self.weights(rows)
         if weights is not None:
             if weights.shape != Y.shape[:1] or (weights < 0).any():
@@ -129,37 +148,44 @@ class Metric:
             return False
         return len(rows.Y) > 1 and bool((Y[0] == Y).all(axis=0).any())
 
-    def of_held_out(
-        self, held_out: HeldOut, count: int, rows: ScoredRows, formula: str | None
+    def of_responses(
+        self, responses: Responses, count: int, rows: ScoredRows, tag: str | None
     ) -> Array:
-        """Return the score of each of ``count`` members, or NaN where none is found."""
-        if formula is not None:
-            width, weights = count * rows.Y.shape[1], self.weights(rows)
-            return formulas.family_scores(
-                formula, held_out.residuals, width, rows.Y, weights
+        """Return the score of each of ``count`` members, masked where none is found.
+
+        ``tag`` is the members' estimator type.
+        """
+        scores, is_found = np.full(count, np.nan), np.zeros(count, dtype=bool)
+        held_out, returned = responses.held_out, responses.by_method.get("predict", ())
+        # Given single precision, scikit-learn may compute in it.
+        is_single = any(
+            getattr(each, "dtype", "") == "float32" for each in returned[:1]
+        )
+        if self.formula and held_out is not None and not is_single:
+            read, width = partial(held_out.residuals, rows.Y), count * rows.Y.shape[1]
+            scores = formulas.family_scores(
+                self.formula, read, width, rows.Y, self.weights(rows)
             )
-        scores = np.full(count, np.nan)
-        for position in range(count):
-            try:
-                scores[position] = self._call(held_out, position, rows)
-            except Exception:  # With the real estimator, the scorer will show it.
-                continue
-        return scores
+            is_found = np.isfinite(scores) | (self.formula == "r2" and len(rows.Y) < 2)
+        # Some estimators flatten their predictions for a column, and a metric may mind.
+        has_flat = held_out is not None and np.shape(rows.y)[1:] != (1,)
+        if self.methods and (responses.by_method or has_flat):
+            for position in np.flatnonzero(~is_found).tolist():
+                try:
+                    member = Predicted.member(responses, position, tag, rows)
+                    params = own_params(rows.select(self.params))
+                    score = self.scorer(member, None, own_copy(rows.y), **params)
+                    scores[position], is_found[position] = as_number(score), True
+                except Exception:  # With the real estimator, the scorer will show it.
+                    continue
+        return scores if is_found.all() else np.ma.MaskedArray(scores, ~is_found)
 
     def of_predictions(self, predictions: Array, rows: ScoredRows) -> float:
         """Return the score of predictions shaped as Y, or NaN if none is found."""
-        held_out = HeldPredictions(predictions[:, None], rows.Y)
-        return float(self.of_held_out(held_out, 1, rows, self.formula())[0])
-
-    def _call(self, held_out: HeldOut, position: int, rows: ScoredRows) -> float:
-        if held_out.as_returned:
-            values = own_copy(held_out.as_returned[position])
-        else:
-            values = held_out.of_member(position).reshape(np.shape(rows.y)).copy()
-        params = own_params(rows.select(self.params))
-        return as_number(
-            self.scorer(Predicted(values), None, own_copy(rows.y), **params)
-        )
+        as_y = predictions.reshape(np.shape(rows.y))
+        responses = Responses({"predict": [as_y]}, InMemory(predictions[:, None]))
+        scores = self.of_responses(responses, 1, rows, "regressor")
+        return float(np.ma.filled(scores, np.nan)[0])
 
 
 def as_number(score: Any) -> float:
@@ -170,37 +196,36 @@ def as_number(score: Any) -> float:
     return float(score)
 
 
-class Predicted(RegressorMixin, BaseEstimator):
-    """Hands known predictions to a scorer that reads nothing else."""
+class Predicted:
+    """Stands for an estimator, before a scorer that reads only known responses."""
 
-    def __init__(self, values: Array) -> None:
-        self.values = values
+    def __init__(self, tag: str | None, classes: Any = None, **responses: Any) -> None:
+        self._tag, self._responses = tag, responses
+        if classes is not None:
+            self.classes_ = classes
 
-    def predict(self, X: Data) -> Array:
-        return self.values
-
-
-class Remembering:
-    """Stands for an estimator before scorers that read only its responses to one X.
-
-    Each response is computed once, however many metrics ask for it.
-    """
-
-    def __init__(self, estimator: Estimator) -> None:
-        self._estimator = estimator
-        self._responses: Params = {}
+    @classmethod
+    def member(
+        cls, responses: Responses, position: int, tag: str | None, rows: Any = None
+    ) -> "Predicted":
+        """Return the stand-in for one member of a family."""
+        own = {method: each[position] for method, each in responses.by_method.items()}
+        if not own and responses.held_out is not None:
+            own["predict"] = responses.held_out.of_member(position).reshape(
+                rows.target.shape
+            )
+        return cls(tag, responses.classes, **own)
 
     def __sklearn_tags__(self) -> Tags:
-        return get_tags(self._estimator)
+        tags = BaseEstimator().__sklearn_tags__()
+        tags.estimator_type = self._tag
+        return tags
 
     def __getattr__(self, name: str) -> Any:
-        attribute = getattr(self._estimator, name)
-        if not name.startswith(("predict", "decision_function")):
-            return attribute
+        if name.startswith("_") or name not in self._responses:
+            raise AttributeError(name)
 
         def respond(X: Data) -> Any:
-            if name not in self._responses:
-                self._responses[name] = attribute(X)
             return own_copy(self._responses[name])
 
         respond.__name__ = name  # The scorer reads it.

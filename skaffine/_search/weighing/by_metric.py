@@ -52,7 +52,7 @@ def metric_weights(
     is_separable = per_target and isinstance(metric.spec, str)
     weights = np.zeros((len(groups), stacked.n_candidates))
     for number, targets in enumerate(groups):
-        scored = replace(rows, target=number) if is_separable else rows
+        scored = replace(rows, column=number) if is_separable else rows
 
         def loss(
             values: Array, targets: slice = targets, scored: ScoredRows = scored

@@ -1,23 +1,21 @@
 """Which rule sets a search's weights, and applying it."""
 
-from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
-from ..._candidates.candidate import Candidate
 from ..._data.splits import Split
+from ..._data.target import Numbers
 from ..._risk.sums import ResidualSums
-from ..._solver import Objective
+from ..._solver import MAX_ITER, TOL
 from ..._typing import Array
 from ..._validation import check_weights
 from ..._warn import warn
-from ..cv_results import metric_names, score_table
-from ..evaluation import SplitOutcome
-from ..preparation import deciding_metric
-from ..runner import CrossValidation
+from ...procedures._aggregate import solve
+from ..problem import Problem
+from ..results import Results
 from ..scoring.recognition import metric_of_predictions
 from ..scoring.row_losses import inverse_variances
 from ..scoring.scorers import Metric
@@ -31,7 +29,14 @@ _ROOT = "neg_root_mean_squared_error"
 # The two may disagree by this share of the best candidate's loss before that counts.
 _POOLING_SLACK = 0.05
 
-NOTHING_TO_WEIGH = "no candidate has predictions on every split"
+
+class Weights(NamedTuple):
+    """Weights with a row for each target or one for all, and how they were found."""
+
+    values: Array
+    remark: str
+    dual_gap: float = np.nan  # Only the solver of squared errors gives one.
+    n_iter: int = 1
 
 
 class Weighing:
@@ -41,34 +46,43 @@ class Weighing:
     """
 
     def __init__(
-        self,
-        run: CrossValidation,
-        candidates: Sequence[Candidate],
-        loss: str,
-        per_target: bool,
-        refit: Any,
+        self, problem: Problem, results: Results, loss: str, per_target: bool
     ) -> None:
-        self._run, self._candidates, self._per_target = run, candidates, per_target
+        self._problem, self._results, self._per_target = problem, results, per_target
         self._follows_metric = loss == "auto"
-        # A lone callable may have returned several scores, under names of its own.
-        name = deciding_metric(refit, metric_names(run))
-        self._scores = score_table(run, name)
+        self._scores = results.scores()
         # A split on which no candidate has a score says nothing against any.
         self._scored = ~np.isnan(self._scores).all(axis=0)
 
+    def weigh(self, best: int, penalty: float, is_chosen_by_rule: bool) -> Weights:
+        """Return the weights: by the solver, by the metric, or all on the best."""
+        reason = self._why_only_the_best(best, is_chosen_by_rule)
+        if reason is None:
+            weights = (
+                self._solve(penalty) if self._is_squared else self._by_metric(penalty)
+            )
+            if not self._scores_below_best(weights.values):
+                return weights
+            reason = "no mix scored as well on the held-out rows"
+        by_target = self._per_target and isinstance(self._problem.target, Numbers)
+        values = np.zeros(
+            (self.stacked.Y.shape[1] if by_target else 1, len(self._scores))
+        )
+        values[:, best] = 1.0
+        return Weights(values, f"all on the best candidate, since {reason}")
+
     @cached_property
     def stacked(self) -> StackedPredictions:
-        """The held-out predictions. Only regressors have them."""
-        assert self._run.data.Y is not None
-        return StackedPredictions(self._run, self._run.data.Y)
+        """The held-out predictions."""
+        return StackedPredictions(self._problem, self._results)
 
     @cached_property
     def usable(self) -> Array:
         """Which candidates may have weight. A failed refit strikes one off."""
-        usable = self.stacked.complete & self._run.has_run.all(axis=1)
+        usable = self.stacked.complete & self._results.has_run.all(axis=1)
         if self._follows_metric:
             usable &= np.isfinite(self._scores[:, self._scored]).all(axis=1)
-        if self.is_squared and usable.any():
+        if self._is_squared and usable.any():
             usable &= np.isfinite(self._sums.rss).all(axis=1)
         return usable
 
@@ -80,25 +94,18 @@ class Weighing:
     @property
     def own_score(self) -> str | None:
         """The name of the metric that the estimator's own ``score`` was seen to be."""
-        given = self._run.metrics[self._run.evaluation.deciding_metric]
-        return self._metric.spec if given.spec is None and self._metric else None
+        given = self._problem.deciding_metric(self._results)
+        is_own = given is not None and given.spec is None
+        return self._metric.spec if is_own and self._metric else None
 
-    @property
-    def rule(self) -> str:
-        """In words, what the weights of a mix minimise."""
-        if self._metric is None or not self._counted_splits:
-            return "by held-out squared error"
-        spec = self._metric.spec
-        return f"by held-out {spec if isinstance(spec, str) else 'score'}"
-
-    def why_only_the_best(self, best: int, is_chosen_by_rule: bool) -> str | None:
+    def _why_only_the_best(self, best: int, is_chosen_by_rule: bool) -> str | None:
         """Return why no mix can be judged, or None if one can."""
-        if self._run.data.Y is None:
+        if not isinstance(self._problem.target, Numbers):
             return "only regressors are mixed"
         if self._follows_metric:
             if is_chosen_by_rule:
                 return "a callable refit chose it"
-            if any(split.tests_on_training_rows for split in self._run.splits):
+            if any(split.tests_on_training_rows for split in self._problem.splits):
                 return "the test rows are also training rows"
             if self._metric is None:
                 return "the scorer reads the estimator, and so cannot judge a mix"
@@ -106,18 +113,20 @@ class Weighing:
                 return "no candidate has a score on every split"
             if np.isfinite(self._scores[best]).all() and not self.usable[best]:
                 return "its predictions do not have the shape of y"
-        return None if self.usable.any() else NOTHING_TO_WEIGH
-
-    def all_on(self, index: int) -> Array:
-        """Return weights that select one candidate."""
-        Y = self._run.data.Y
-        n_rows = Y.shape[1] if self._per_target and Y is not None else 1
-        weights = np.zeros((n_rows, len(self._scores)))
-        weights[:, index] = 1.0
-        return weights
+        if self.usable.any():
+            return None
+        failures = (o.why_no_predictions or o.failure for o in self._results.outcomes)
+        failure = next(filter(None, failures), None)
+        cause = failure.message if failure else "They are not all finite."
+        warn(
+            "No candidate has usable predictions on every split, so there is nothing "
+            f"to weigh. Candidate {best} gets all the weight. {cause}",
+            FitFailedWarning,
+        )
+        return "no candidate has predictions on every split"
 
     @property
-    def is_squared(self) -> bool:
+    def _is_squared(self) -> bool:
         """Whether the objective is the paper's, which the solver minimises exactly."""
         if self._metric is None or not self._counted_splits:
             return True
@@ -126,20 +135,28 @@ class Weighing:
             return False
         return spec in _SQUARED or (spec == _ROOT and (is_alone or self._per_target))
 
-    def objectives(self, penalty: float) -> list[Objective]:
-        """Return the squared-error objective: one, or one for each target."""
+    def _solve(self, penalty: float) -> Weights:
+        """Minimise the squared-error objective: once, or once for each target."""
         cost = np.where(self.usable[:, None], np.zeros(self._sums.rss.shape), np.inf)
-        return self._sums.objectives(cost, penalty)
+        found = [solve(o, TOL, MAX_ITER) for o in self._sums.objectives(cost, penalty)]
+        metric = self._metric if self._counted_splits else None
+        return Weights(
+            np.array([each.weights for each in found]),
+            f"by held-out {metric.spec if metric else 'squared error'}",
+            sum(each.dual_gap for each in found),
+            max(each.n_iter for each in found),
+        )
 
-    def by_metric(self, penalty: float) -> Array:
-        """Return the weights that follow a metric other than a squared error."""
+    def _by_metric(self, penalty: float) -> Weights:
+        """Find the weights that follow a metric other than a squared error."""
         assert self._metric is not None
         usable = np.flatnonzero(self.usable)
         ranked = usable[np.argsort(-self._mean_scores[usable], kind="stable")]
-        arguments = self.stacked, self._run.data, ranked, penalty, self._per_target
-        return metric_weights(self._metric, *arguments)
+        arguments = self.stacked, self._problem.data, ranked, penalty, self._per_target
+        name = self._metric.spec if isinstance(self._metric.spec, str) else "score"
+        return Weights(metric_weights(self._metric, *arguments), f"by held-out {name}")
 
-    def scores_below_best(self, weights: Array) -> bool:
+    def _scores_below_best(self, weights: Array) -> bool:
         """Return whether a mix's mean score over the splits is below a candidate's."""
         if self._metric is None or not self._counted_splits:
             return False
@@ -147,7 +164,7 @@ class Weighing:
         support, bar = np.flatnonzero(weights.any(axis=0)), means.max()
         if len(support) == 1 and means[support[0]] == bar:
             return False
-        if self.is_squared:
+        if self._is_squared:
             perfect = 1.0 if self._metric.spec == "r2" else 0.0
             bar -= _POOLING_SLACK * (perfect - bar)
             # A convex loss of a mix is at most the mean of its members' losses.
@@ -155,7 +172,8 @@ class Weighing:
                 return False
         scores = [
             self._metric.of_predictions(
-                self.stacked.of_mix(split, weights), self._run.test_rows[split.number]
+                self.stacked.of_mix(split, weights),
+                self._problem.test_rows[split.number],
             )
             for split in self._counted_splits
         ]
@@ -163,10 +181,10 @@ class Weighing:
 
     @cached_property
     def _metric(self) -> Metric | None:
-        run = self._run
-        if run.data.Y is None or not self._follows_metric:
+        problem = self._problem
+        if not (self._follows_metric and isinstance(problem.target, Numbers)):
             return None
-        return metric_of_predictions(run, self._candidates, len(run.splits))
+        return metric_of_predictions(problem, self._results, len(problem.splits))
 
     @cached_property
     def _counted_splits(self) -> list[Split]:
@@ -181,7 +199,7 @@ class Weighing:
     @cached_property
     def _sums(self) -> ResidualSums:
         """Residuals are weighed as the scorer weighs them, or else as the fits do."""
-        stacked, weights, scales = self.stacked, self._run.sample_weight, None
+        stacked, weights, scales = self.stacked, self._problem.sample_weight, None
         if self._metric is not None and "sample_weight" in self._metric.params:
             given = self._metric.params["sample_weight"]
             weights = check_weights(given, len(stacked.Y))
@@ -191,15 +209,3 @@ class Weighing:
             own_weights = None if weights is None else weights[rows]
             scales = np.sqrt(inverse_variances(stacked.Y[rows], own_weights))
         return stacked.sums(weights, self._per_target, scales)
-
-
-def warn_of_nothing_to_weigh(outcomes: Sequence[SplitOutcome], best: int) -> None:
-    """Say that no candidate has predictions for every split, and why."""
-    failures = (o.why_no_predictions or o.failure for o in outcomes)
-    failure = next(filter(None, failures), None)
-    cause = failure.message if failure else "They are not all finite."
-    warn(
-        "No candidate has usable predictions on every split, so there is nothing to "
-        f"weigh. Candidate {best} gets all the weight. {cause}",
-        FitFailedWarning,
-    )

@@ -4,12 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from ..._data.held_out import HeldOut
 from ..._data.memory import row_blocks
 from ..._data.splits import Split
-from ..._engine.held_out import HeldOut
 from ..._risk.sums import ResidualSums, ResidualTable, RowGroup
 from ..._typing import Array
-from ..runner import CrossValidation
+from ..problem import Problem
+from ..results import Results
 
 
 class StackedPredictions:
@@ -18,16 +19,18 @@ class StackedPredictions:
     A split on which none could predict says nothing about the weights.
     """
 
-    def __init__(self, run: CrossValidation, Y: Array) -> None:
-        splits, n_candidates = run.splits, len(run.has_run)
-        self.Y, self.n_candidates = Y, n_candidates
+    def __init__(self, problem: Problem, results: Results) -> None:
+        splits, self._test_rows = problem.splits, problem.test_rows
+        self.Y, self.n_candidates = problem.target.Y, len(problem.candidates)
         self._parts: dict[int, list[tuple[Array, HeldOut]]] = {}
-        counts = np.zeros(n_candidates, dtype=int)
-        for outcome in run.counted_outcomes():
+        counts = np.zeros(self.n_candidates, dtype=int)
+        for outcome in results.counted():
             if outcome.held_out is not None and len(splits[outcome.split].test):
-                part = outcome.columns, outcome.held_out
-                self._parts.setdefault(outcome.split, []).append(part)
-                counts[outcome.columns] += 1
+                held_out = self._test_rows[outcome.split].open(outcome.held_out)
+                self._parts.setdefault(outcome.split, []).append(
+                    (outcome.indices, held_out)
+                )
+                counts[outcome.indices] += 1
         self.splits = [splits[number] for number in sorted(self._parts)]
         # Which candidates have predictions on all of those splits.
         self.complete = (counts == len(self.splits)) & (counts > 0)
@@ -43,9 +46,12 @@ class StackedPredictions:
         """Return the sums of the residuals that squared error needs."""
         groups = []
         for split in self.splits:
+            Y = self._test_rows[split.number].Y
             tables = [
-                ResidualTable(columns, partial(_read, held_out), held_out.source_width)
-                for columns, held_out in self._parts[split.number]
+                ResidualTable(
+                    indices, partial(_read, held_out, Y), held_out.source_width
+                )
+                for indices, held_out in self._parts[split.number]
             ]
             own_weights = None if weights is None else weights[split.test]
             groups.append(RowGroup(tables, len(split.test), own_weights))
@@ -55,10 +61,10 @@ class StackedPredictions:
     def of_candidates(self, split: Split, wanted: Array, positions: Array) -> Array:
         """Return some candidates' predictions at some positions of a test fold."""
         found = np.empty((len(positions), len(wanted), self.Y.shape[1]))
-        for columns, held_out in self._parts[split.number]:
-            _, into, taken = np.intersect1d(wanted, columns, return_indices=True)
+        for indices, held_out in self._parts[split.number]:
+            _, into, taken = np.intersect1d(wanted, indices, return_indices=True)
             if len(into):
-                width = max(len(columns) * self.Y.shape[1], held_out.source_width)
+                width = max(len(indices) * self.Y.shape[1], held_out.source_width)
                 for block in row_blocks(len(positions), width):
                     predictions = held_out.predictions(positions[block])
                     found[block, into] = predictions[:, taken]
@@ -92,5 +98,5 @@ class StackedPredictions:
         )
 
 
-def _read(held_out: HeldOut, rows: slice) -> tuple[Array, None, None]:
-    return held_out.residuals(rows), None, None
+def _read(held_out: HeldOut, Y: Array, rows: slice) -> tuple[Array, None, None]:
+    return held_out.residuals(Y, rows), None, None

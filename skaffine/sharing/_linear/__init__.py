@@ -1,3 +1,3 @@
 """Shared fits of linear models that are not affine in y."""
 
-from . import coordinate_descent, logistic, pls  # noqa: F401
+from . import coordinate_descent, logistic, pca, pls  # noqa: F401

@@ -121,7 +121,11 @@ CASES = {
 
 
 def assert_same_table(ours, theirs):
-    assert ours.cv_results_.keys() - theirs.cv_results_.keys() == {"route", "weight"}
+    assert ours.cv_results_.keys() - theirs.cv_results_.keys() == {
+        "route",
+        "weight",
+        "status",
+    }
     assert ours.cv_results_["params"] == theirs.cv_results_["params"]
     for key, column in theirs.cv_results_.items():
         if "_test_" in key or "_train_" in key:

@@ -101,15 +101,25 @@ CASES = {
     "inner log target": (scaled(logged(Ridge())), {"model__regressor__alpha": ALPHAS}),
     "boosting": (
         GradientBoostingRegressor(n_estimators=5, random_state=0),
-        {"max_depth": [1, 2]},
+        {"max_depth": [1, 2], "n_estimators": [3, 5]},
     ),
     "own score": (PoissonRegressor(), {"alpha": [0.01, 1.0]}),
     "pls": (PLSRegression(), {"n_components": [1, 2]}),
 }
 
 
-def compare(estimator, grid, data=(X, y), params=None, **arguments):
-    """Fit both, require the same results, and return ours with each one's warnings."""
+# Which candidates of a case take a shared fit, unless all of them do.
+SHARED = {
+    "mixed": [True] * 6 + [False] * 2,
+    "least squares": [True, False],
+    "solvers": [True, False, False] * 2,
+    "dummy": [True, False],
+    "own score": False,
+}
+
+
+def compare(estimator, grid, data=(X, y), params=None, shared=True, **arguments):
+    """Fit both, and require the same results and warnings, by the expected routes."""
     searches, heard = [], []
     for kind in (QAggregatedSearchCV, GridSearchCV):
         with warnings.catch_warnings(record=True) as caught:
@@ -120,7 +130,9 @@ def compare(estimator, grid, data=(X, y), params=None, **arguments):
         heard.append({warning.category for warning in caught})
     ours, theirs = searches
     assert heard[0] == heard[1]
-    assert list(ours.cv_results_) == [*theirs.cv_results_, "route", "weight"]
+    routes = ours.cv_results_["route"]
+    assert_array_equal(["shared fit (" in r[:12] for r in routes], shared, str(routes))
+    assert list(ours.cv_results_) == [*theirs.cv_results_, "route", "weight", "status"]
     for key, expected in theirs.cv_results_.items():
         found = ours.cv_results_[key]
         assert type(found) is type(expected)
@@ -152,7 +164,7 @@ def compare(estimator, grid, data=(X, y), params=None, **arguments):
 
 @pytest.mark.parametrize("case", CASES)
 def test_estimators(case):
-    compare(*CASES[case], return_train_score=True, cv=3)
+    compare(*CASES[case], shared=SHARED.get(case, True), return_train_score=True, cv=3)
 
 
 @pytest.mark.parametrize("case", ["ridge", "kernel", "pca", "log target"])
@@ -163,9 +175,7 @@ def test_frames_and_several_targets(case):
     compare(*CASES[case], data=(X, y[:, None]), cv=3)
 
 
-@pytest.mark.parametrize(
-    "case", [RIDGE, KERNEL, MIXED], ids=["ridge", "kernel", "mixed"]
-)
+@pytest.mark.parametrize("case", ["ridge", "kernel", "mixed"])
 @pytest.mark.parametrize(
     "cv",
     [
@@ -181,7 +191,7 @@ def test_frames_and_several_targets(case):
     ids=lambda cv: type(cv).__name__,
 )
 def test_splitters(case, cv):
-    compare(*case, cv=cv)
+    compare(*CASES[case], shared=SHARED.get(case, True), cv=cv)
 
 
 def test_groups():
@@ -195,6 +205,7 @@ def test_leave_one_out(case):
     compare(
         *CASES[case],
         data=(X[:14], y[:14]),
+        shared=SHARED.get(case, True),
         cv=LeaveOneOut(),
         scoring="neg_mean_squared_error",
     )
@@ -252,6 +263,7 @@ def test_scorers_with_a_constant_target(scoring):
         Ridge(fit_intercept=False),
         {"alpha": ALPHAS},
         (X, np.column_stack([y, np.ones(N)])),
+        shared=scoring.startswith("neg_"),
         scoring=scoring,
     )
 
@@ -302,13 +314,18 @@ def test_precomputed_kernel():
 
 @pytest.mark.parametrize("error_score", [np.nan, -7])
 def test_failed_fits(error_score):
-    ours = compare(Ridge(), {"alpha": [-1.0, 1.0, "big"]}, error_score=error_score)
+    grid, shared = {"alpha": [-1.0, 1.0, "big"]}, [False, True, False]
+    ours = compare(Ridge(), grid, shared=shared, error_score=error_score)
+    assert ours.cv_results_["status"].tolist() == ["failed", "complete", "failed"]
     assert_array_equal(ours.weights_, [0, 1, 0])
-    compare(KNeighborsRegressor(), {"n_neighbors": [2, 99]}, error_score=error_score)
+    grid, shared = {"n_neighbors": [2, 3, 99]}, [True, True, False]
+    ours = compare(KNeighborsRegressor(), grid, shared=shared, error_score=error_score)
+    assert ours.cv_results_["status"].tolist() == ["complete", "complete", "failed"]
     grid = {"pca__n_components": [2, 3, 9], "ridge__alpha": [1, 2]}
     compare(
         make_pipeline(PCA(), Ridge()),
         grid,
+        shared=[True] * 4 + [False] * 2,
         error_score=error_score,
         return_train_score=True,
     )
@@ -346,6 +363,7 @@ def test_errors(kind):
 def test_kept_estimators_hold_what_their_own_fit_sets(case, target):
     frame = pd.DataFrame(X, columns=list("abcde"))
     search = QAggregatedSearchCV(*CASES[case], cv=2).fit(frame, target)
+    assert search.cv_results_["route"][0].startswith("shared fit")
     for kept in [*search.estimators_, search.best_estimator_]:
         assert_same_state(kept, clone(kept).fit(frame, target))
 
@@ -412,7 +430,8 @@ def test_estimators_that_bend_the_conventions():
         k(Pipeline(steps), grid).fit(X, y) for k in (QAggregatedSearchCV, GridSearchCV)
     )
     assert_allclose(*(s.cv_results_["mean_test_score"] for s in (ours, theirs)))
-    compare(StackingRegressor([("r", Ridge())], cv=2), {"r__alpha": [1, 99]}, cv=2)
+    stack = StackingRegressor([("r", Ridge())], cv=2)
+    compare(stack, {"r__alpha": [1, 99]}, shared=False, cv=2)
 
 
 def test_a_rank_metric_sees_tied_predictions_as_tied():
@@ -439,7 +458,12 @@ def test_a_validation_set_goes_through_the_steps():
     with config_context(enable_metadata_routing=True):
         steps = scaled(Validated().set_fit_request(X_val=True)).steps
         pipeline = Pipeline(steps, transform_input=["X_val"])
-        compare(pipeline, {"model__share": [0.1, 1]}, params={"X_val": X[:7] + 5})
+        compare(
+            pipeline,
+            {"model__share": [0.1, 1]},
+            params={"X_val": X[:7] + 5},
+            shared=False,
+        )
         # A smoother's path too, in a pipeline that has to be fitted whole.
         ridge = Ridge().set_fit_request(sample_weight=True)
         scaler = StandardScaler().set_fit_request(sample_weight=False)

@@ -23,7 +23,6 @@ from sklearn.pipeline import Pipeline
 from sklearn.svm import SVR
 
 from skaffine import QAggregatedRandomizedSearchCV, QAggregatedSearchCV
-from skaffine._search.policies import race as racing
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(200, 2))
@@ -57,6 +56,7 @@ def check_race(estimator, grid, target=y, **arguments):
     assert_array_equal(np.isnan(results["mean_test_score"]), dropped)
     assert (results["rank_test_score"][dropped] == (~dropped).sum() + 1).all()
     assert not ours.weights_[dropped].any()
+    assert_array_equal(results["status"], np.where(dropped, "dropped", "complete"))
     for route, count in zip(results["route"], n_run(ours)):
         assert route.endswith(f"after split {count} of 5") == (count < 5)
     return ours
@@ -222,17 +222,6 @@ def test_those_beaten_by_a_leader_that_collapses_come_back():
     errors = np.where(np.arange(200) < 160, 0.1, 20.0)
     search = scripted_race([Scripted(np.ones(200)), Scripted(errors)], y)
     assert search.best_index_ == 0
-
-
-def test_a_slow_search_says_what_a_race_would_save(monkeypatch, capsys):
-    monkeypatch.setattr(racing, "_SLOW", 0)
-    monkeypatch.setattr(racing, "_SLOW_EACH", 0)
-    monkeypatch.setattr(racing, "_seconds", lambda run: np.ones(len(run.outcomes)))
-    share = 1 - n_run(QAggregatedSearchCV(*SVRS, race=True).fit(X, y)).sum() / 30
-    search = QAggregatedSearchCV(*SVRS).fit(X, y)
-    assert f"race=True would have saved about {share:.0%}" in summary_of(search, capsys)
-    close = QAggregatedSearchCV(SVR(), {"C": [1, 1]}).fit(X, y)
-    assert "race" not in summary_of(close, capsys)
 
 
 def test_an_outlier_that_is_hard_for_all_is_no_collapse():

@@ -1,0 +1,115 @@
+"""The table of a search's results: what each candidate did on each split."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._data.held_out import HeldOut
+from .._engine.failures import Failure
+from .._engine.outcome import Outcome
+from .._typing import Array
+
+# The name of the metric in ``cv_results_`` when there is only one.
+SINGLE = "score"
+# What the number from a callable is filed under. A callable may also return a dict.
+BARE = ""
+
+
+@dataclass
+class SplitOutcome(Outcome):
+    """What the candidates of one fit did on one split. Times are for each of them."""
+
+    split: int
+    route: str
+    fit_time: float
+    n_real_fits: float
+    score_time: float = 0.0
+    # By "test" or "train", and then by metric. A score is masked if the scorer raised.
+    scores: dict[str, dict[str, Array]] = field(default_factory=dict)
+    held_out: HeldOut | None = None
+    why_no_predictions: Failure | None = None
+    # For classifiers in a race: each member's loss on each test row.
+    row_losses: list[Array | None] = field(default_factory=list)
+    # Whether the outcome comes from work that observers could wrap.
+    was_watched: bool = False
+
+    def scores_of(self, metric: str, side: str = "test", fill: float = np.nan) -> Array:
+        """Return the members' scores by one metric, with ``fill`` for failures."""
+        scores = self.scores.get(side, {})
+        found = scores.get(metric, scores.get(BARE) if metric == SINGLE else None)
+        if found is None:
+            return np.full(len(self.indices), fill)
+        return np.ma.filled(found, fill)
+
+
+class Results:
+    """Plain data that can be pickled. It holds no fitted estimator and no view of X.
+
+    Attributes
+    ----------
+    has_run : ndarray of shape (n_candidates, n_splits)
+        Which cells have a result that counts.
+    dropped : ndarray of shape (n_candidates,)
+        Which candidates a policy has given up.
+    """
+
+    def __init__(
+        self, n_candidates: int, n_splits: int, metrics: list[str], refit: str | None
+    ) -> None:
+        self.outcomes: list[SplitOutcome] = []
+        self.has_run = np.zeros((n_candidates, n_splits), dtype=bool)
+        self.dropped = np.zeros(n_candidates, dtype=bool)
+        self._metrics, self._refit = metrics, refit
+        self._returned: dict[str, None] = {}
+
+    def add(self, outcome: SplitOutcome) -> None:
+        """Record one outcome."""
+        self.outcomes.append(outcome)
+        self.has_run[outcome.indices, outcome.split] = True
+        self._returned.update(dict.fromkeys(outcome.scores.get("test", ())))
+
+    def drop(self, index: int, n_splits: int) -> None:
+        """Give up a candidate, and forget what workers ran after its first splits."""
+        self.dropped[index], self.has_run[index, n_splits:] = True, False
+
+    def counted(self) -> Iterator[SplitOutcome]:
+        """Yield the outcomes, less those that workers ran ahead in vain."""
+        return (o for o in self.outcomes if self.has_run[o.indices, o.split].any())
+
+    @property
+    def returned_names(self) -> list[str]:
+        """The names under which any scores were filed, other than a bare number."""
+        return [name for name in self._returned if name != BARE]
+
+    @property
+    def metric_names(self) -> list[str]:
+        """The metrics' names. A lone callable may have returned a dict of them."""
+        is_lone = self._metrics == [SINGLE]
+        return (is_lone and self.returned_names) or self._metrics
+
+    @property
+    def deciding_metric(self) -> str:
+        """The name of the metric that picks the best candidate, or else the first."""
+        names = self.metric_names
+        return self._refit if self._refit in names else names[0]
+
+    def scores(
+        self, metric: str | None = None, side: str = "test", failed: float = np.nan
+    ) -> Array:
+        """Return the scores by candidate and split. None is the deciding metric."""
+        table, metric = np.empty(self.has_run.shape), metric or self.deciding_metric
+        for outcome in self.outcomes:
+            scores = outcome.scores_of(metric, side, failed)
+            table[outcome.indices, outcome.split] = scores
+        return np.where(self.has_run, table, np.nan)
+
+    def status(self) -> Array:
+        """Return "complete", "failed", "dropped" or "not run" for each candidate."""
+        status = np.where(self.has_run.all(axis=1), "complete", "not run").astype("O")
+        status[self.dropped] = "dropped"
+        for name in self.metric_names:
+            # Only the cells that failed depend on what a failure scores.
+            failed = self.scores(name, failed=0.0) < self.scores(name, failed=1.0)
+            status[failed.any(axis=1)] = "failed"
+        return status
