@@ -23,6 +23,8 @@ from .._base import Declined
 from .ensembles import SEED_BOUND
 from .store import Job
 
+# Bootstrap samples are kept for the next recipe, up to this many bytes.
+_BOOTSTRAP_BYTES = 2**21
 # The fields of a node that must agree. Others may be left unset in a leaf.
 _FIELDS = (
     "children_left",
@@ -57,6 +59,7 @@ class TreeBuilder:
         self._X, self._y = training_arrays(model, X, y)
         self._missing = tree._compute_missing_values_in_feature_mask(self._X)
         self._sampler = _Sampler(model, y, self._y, weights)
+        self._bootstraps: dict[int, Array] = {}
 
         self._api = api = import_module("sklearn.tree._classes")
         self._tree_type, self._tree_arguments, _ = tree.tree_.__reduce__()
@@ -84,9 +87,7 @@ class TreeBuilder:
 
     def _grow_one(self, job: Job) -> Any:
         rule, limits, position = job
-        weights = self._sampler.weights
-        if self._sampler.n_draws is not None:
-            weights = self._sampler.bootstrap(self._generator(position))
+        weights = self._weights(position)
         min_weight = rule.min_weight_fraction_leaf
         if min_weight:
             min_weight = min_weight * (
@@ -113,6 +114,17 @@ class TreeBuilder:
         nodes = self._tree_type(*self._tree_arguments)
         builder.build(nodes, self._X, self._y, weights, self._missing)
         return nodes
+
+    def _weights(self, position: int) -> Any:
+        """Return the weights of the samples in all trees at this position, or None."""
+        if self._sampler.n_draws is None:
+            return self._sampler.weights
+        weights = self._bootstraps.get(position)
+        if weights is None:
+            weights = self._sampler.bootstrap(self._generator(position))
+            if position * weights.nbytes < _BOOTSTRAP_BYTES:
+                self._bootstraps[position] = weights
+        return weights
 
     def _generator(self, position: int) -> np.random.RandomState:
         """Return this thread's generator, seeded. A new one costs forty times more."""
@@ -184,11 +196,7 @@ def training_arrays(model: Estimator, X: Data, y: Any) -> tuple[Data, Array]:
 
     X becomes float32, and y a float64 column for each target, with classes numbered.
     """
-    # The builder reads X by columns. That order is free if X is converted anyway.
-    order = None if getattr(X, "dtype", None) == np.float32 else "F"
-    X = check_array(
-        X, accept_sparse="csc", dtype=np.float32, order=order, ensure_all_finite=False
-    )
+    X = check_array(X, accept_sparse="csc", dtype=np.float32, ensure_all_finite=False)
     if sparse.issparse(X) and not X.has_sorted_indices:
         X = X.sorted_indices()
     Y = np.asarray(y).reshape(X.shape[0], -1)

@@ -86,7 +86,7 @@ class TreeFit(RealFits):
         self._n_jobs = jobs_for(first.get("n_jobs"), self.task.n_jobs)
         self._seeds = self._grower_type.seeds_for(seed_of(first), max(sizes.values()))
         exact_sizes = _largest(compress(self._shapes, self._must_be_exact()))
-        pays = _builder_pays(sizes, exact_sizes, shape[0])
+        pays = _builder_pays(sizes, exact_sizes, np.size(Y))
         task = replace(self.task, X=X)
         grower = self._grower_type(task, self._seeds, self._n_jobs, pays)
         store = TreeStore(sizes, exact_sizes, grower.grow, grower.prune)
@@ -180,13 +180,13 @@ def _largest(sizes: Iterable[tuple[K, int]]) -> dict[K, int]:
 
 
 def _builder_pays(
-    sizes: Mapping[Recipe, int], exact_sizes: Mapping[Recipe, int], n_rows: int
+    sizes: Mapping[Recipe, int], exact_sizes: Mapping[Recipe, int], y_size: int
 ) -> bool:
     """Return whether skipping the checks saves more than one tree, grown twice."""
     by_rule = _largest((recipe.rule, size) for recipe, size in sizes.items())
     by_limits = _largest((recipe[:2], size) for recipe, size in exact_sizes.items())
     n_trees = max(sum(by_rule.values()), sum(by_limits.values()))
-    n_values = n_rows * max(rule.max_features for rule in by_rule)
+    n_values = y_size * max(rule.max_features for rule in by_rule)
     return n_trees >= _MANY_TREES or n_values < (n_trees - 2) * _VALUES_PER_CHECK
 
 

@@ -16,7 +16,7 @@ from sklearn.ensemble import (
     RandomForestClassifier,
     RandomForestRegressor,
 )
-from sklearn.model_selection import ParameterGrid
+from sklearn.model_selection import ParameterGrid, ParameterSampler
 from sklearn.tree import (
     DecisionTreeClassifier,
     DecisionTreeRegressor,
@@ -220,6 +220,8 @@ def random_case(seed):
         if is_classifier(estimator) and pick(True, False):
             estimator.set_params(class_weight="balanced_subsample")
     weights = rng.choice([0.0, 0.5, 1.0, 3.0], size=len(y))
+    for column in y.reshape(len(y), -1).T if is_classifier(estimator) else ():
+        weights[np.unique(column, return_index=True)[1]] = 1  # No class may weigh zero.
     return estimator, grid, X, y, pick({}, {"sample_weight": weights})
 
 
@@ -515,6 +517,39 @@ def test_predicting_together_evaluates_each_tree_once():
             tree.tree_ = nodes
     family.kind.predict_together(members, X)
     assert len(calls) == len(set(calls)) == 5
+
+
+@pytest.mark.parametrize("seed", range(N_DRAWS // 4))
+def test_scattered_members_under_any_memory_allowance(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr(_tree_store, "MEMORY_ALLOWANCE", rng.choice([0, 2e4, 1e7]))
+    choices = {
+        "max_depth": [1, 3, 6, None],
+        "min_samples_split": [2, 10, 60],
+        "max_features": [1, 2],
+        "ccp_alpha": [0.0, 0.0, 0.001, 0.02],
+    }
+    estimator = DecisionTreeRegressor(random_state=0)
+    if seed % 3:
+        estimator = RandomForestRegressor(random_state=0)
+        choices["n_estimators"] = [1, 2, 5]
+    points = ParameterSampler(choices, 8, random_state=seed)
+    grid = [{name: [value] for name, value in point.items()} for point in points]
+    X, y = table()
+    exact = rng.random(8) < rng.choice([0.2, 0.8])
+    family = Family(estimator, grid, X, y, exact, n_jobs=1 + seed % 2)
+    held = [j for j in range(8) if j not in family.fit.postponed]
+    family.unfitted = [family.unfitted[j] for j in held]
+    members = family.members()
+    assert_predicts_as(family, members, X)
+    for ours, theirs, is_exact in zip(members, family.own_fits(), exact[held]):
+        if is_exact:
+            assert_same_model(ours, theirs, X)
+        for tree in trees_of(ours):
+            nodes = tree.tree_
+            assert nodes.max_depth <= (ours.max_depth or np.inf)
+            split = nodes.children_left >= 0
+            assert all(nodes.n_node_samples[split] >= ours.min_samples_split)
 
 
 @pytest.mark.parametrize("exact", [False, True])
