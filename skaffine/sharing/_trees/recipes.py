@@ -78,8 +78,8 @@ class Recipe(NamedTuple):
             setting["min_impurity_decrease"],
             setting["min_weight_fraction_leaf"],
         )
-        limits = Limits(setting["max_depth"] or math.inf, max(split, 2 * leaf))
-        return cls(rule, limits, setting["ccp_alpha"])
+        depth = int(setting["max_depth"] or 0) or math.inf
+        return cls(rule, Limits(depth, max(split, 2 * leaf)), setting["ccp_alpha"])
 
 
 def growth_arguments(rule: SplitRule, limits: Limits) -> Params:

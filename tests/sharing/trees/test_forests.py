@@ -24,6 +24,7 @@ from sklearn.tree import (
     ExtraTreeRegressor,
 )
 
+from skaffine import QAggregatedSearchCV
 from skaffine.sharing import FitTask
 from skaffine.sharing._base import Declined
 from skaffine.sharing._registry import shared_fit_for, unhonoured
@@ -286,6 +287,35 @@ def test_names_for_the_same_setting_take_one_fit():
     assert family.fit.n_real_fits == 1
     for ours, theirs in zip(family.members(), family.own_fits()):
         assert_same_model(ours, theirs, X)
+
+
+def test_numpy_numbers_and_pandas_columns(built):
+    X, y = table()
+    y = pd.Series(np.where(y > 0, "up", "down"), dtype="category")
+    weights = pd.Series(np.arange(120) % 3 + 1, index=np.arange(120)[::-1])
+    grid = {"max_depth": np.int8([3, 99]), "n_estimators": np.int32([1, 3])}
+    forest = RandomForestClassifier(class_weight={"up": 2}, random_state=np.int64(0))
+    family = Family(forest, grid, pd.DataFrame(X), y, sample_weight=weights)
+    assert len(built) == 1 and built[0] is not None
+    assert_predicts_as(family, family.own_fits(), pd.DataFrame(X))
+
+
+@pytest.mark.parametrize(
+    ("kind", "bootstrap", "message"),
+    [
+        (RandomForestRegressor, False, "bootstrap"),
+        (RandomForestClassifier, True, "target"),
+    ],
+)
+def test_an_impossible_out_of_bag_score_fails_as_in_a_real_fit(
+    kind, bootstrap, message
+):
+    X, y = table()
+    y = np.digitize(np.c_[y, -y], [-0.5, 0.8])
+    forest = kind(oob_score=True, bootstrap=bootstrap)
+    search = QAggregatedSearchCV(forest, {"n_estimators": [2, 3]}, error_score="raise")
+    with pytest.raises(ValueError, match=message):
+        search.set_params(refit=False, scoring=lambda *_: 0.0).fit(X, y)
 
 
 def test_a_path_of_pruning_takes_one_fit():
