@@ -130,10 +130,10 @@ def test_an_invalid_value_fails_alone(estimator, grid):
     assert routes_of(search) == ["ordinary fit", "shared fit", "shared fit"]
 
 
-def test_only_kernels_that_ignore_gamma_share():
+def test_every_kernel_shares_across_gamma():
     grid = {"kernel": ["linear", "rbf"], "gamma": [0.1, 1]}
     search = compare(Family(SVR(), grid, *table(), {}))
-    assert routes_of(search) == ["shared fit", "ordinary fit"] * 2
+    assert routes_of(search) == ["shared fit"] * 4
 
 
 def test_as_many_convergence_warnings_as_in_grid_search():

@@ -72,7 +72,10 @@ class NeighborVotes(SharedFit):
         self.fit(self.prepare(task.X), task.y, None)  # scikit-learn checks both.
 
     def fit(self, X: Data, Y: Any, weights: Array | None) -> None:
-        self._searches = fit_searches(KNeighborsClassifier, self.settings, X, Y)
+        try:
+            self._searches = fit_searches(KNeighborsClassifier, self.settings, X, Y)
+        except (TypeError, ValueError) as error:
+            raise Declined("its own fit raises an error") from error
         self.n_real_fits = len(self._searches)
         self._classes = self._searches[0][0].estimator.classes_
         if len(self._classes) > _MAX_CLASSES:

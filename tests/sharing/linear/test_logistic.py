@@ -20,6 +20,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::DeprecationWarning",
     "ignore:.*line search",
     "ignore:Line Search",
+    "ignore:Inconsistent values",
 )
 
 # Raise this for a longer run.
