@@ -119,7 +119,11 @@ class TreeStore:
 
     def _offer(self, tree: GrownTree, job: Job) -> None:
         """Give a new tree to the forests that it can serve."""
-        position, is_held = job.position, False
+        position, is_held, copies = (
+            job.position,
+            False,
+            _PrunedCopies(tree, self._prune),
+        )
         for draft in self._drafts[job.rule]:
             if position not in draft.missing:
                 continue
@@ -130,29 +134,27 @@ class TreeStore:
             elif not tree.limits.covers(limits):
                 continue
             if draft.recipe.ccp_alpha:
-                self._add_pruned(draft, tree, position)
+                self._add_pruned(draft, copies, position)
                 continue
             if not is_held:
                 self._count(draft, tree.n_bytes(), 1)
                 is_held = True
             self._add(draft, tree, position)
 
-    def _add_pruned(self, draft: "_Draft", tree: GrownTree, position: int) -> None:
+    def _add_pruned(
+        self, draft: "_Draft", copies: "_PrunedCopies", position: int
+    ) -> None:
         """Add a pruned copy. With the first, reserve room for all, or give up."""
-        _, limits, alpha = draft.recipe
-        is_first = not draft.n_bytes
-        if not (is_first and self._is_full):
-            tree = GrownTree(self._prune(tree.nodes_under(limits), alpha), limits)
-        if is_first:
-            n_bytes = tree.n_bytes()
-            self._is_full |= self._n_bytes > 0 and not self._has_room(
-                n_bytes * draft.size
-            )
-            if self._is_full:
+        if not draft.n_bytes:
+            n_bytes = 0 if self._is_full else copies.of(draft.recipe).n_bytes()
+            if self._is_full or (
+                self._n_bytes and not self._has_room(n_bytes * draft.size)
+            ):
+                self._is_full = True
                 draft.missing.clear()
                 return
             self._count(draft, n_bytes, draft.size)
-        self._add(draft, tree, position)
+        self._add(draft, copies.of(draft.recipe), position)
 
     def _add(self, draft: "_Draft", tree: GrownTree, position: int) -> None:
         draft.trees[position] = tree
@@ -179,3 +181,21 @@ class _Draft:
         self.trees: list[Any] = [None] * size
         self.missing = set(range(size))
         self.n_bytes = 0
+
+
+class _PrunedCopies:
+    """Pruned copies of one tree. Recipes whose limits it never met get the same."""
+
+    def __init__(self, tree: GrownTree, prune: Callable[[Any, float], Any]) -> None:
+        self._tree, self._prune = tree, prune
+        self._cut: dict[Limits, Any] = {}
+        self._pruned: dict[tuple[Any, float], Any] = {}
+
+    def of(self, recipe: Recipe) -> GrownTree:
+        _, limits, alpha = recipe
+        if limits not in self._cut:
+            self._cut[limits] = self._tree.nodes_under(limits)
+        key = self._cut[limits], alpha
+        if key not in self._pruned:
+            self._pruned[key] = self._prune(*key)
+        return GrownTree(self._pruned[key], limits)
