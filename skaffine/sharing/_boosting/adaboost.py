@@ -4,24 +4,18 @@ import copy
 
 import numpy as np
 from scipy.special import softmax
-from sklearn import config_context
 from sklearn.base import clone
 from sklearn.ensemble import AdaBoostClassifier, AdaBoostRegressor
-from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils.validation import validate_data
 
 from ..._data.isolation import input_for
-from ..._data.rows import count_rows
 from ..._typing import Array, Data, Estimator
 from ..._validation import is_anything, is_count
 from .._registry import register_shared_fit
+from .learners import quick_trees
 from .rounds import FirstRounds, same_objects, with_fitted_state
 
 _ANY_VALUE = ("algorithm", "estimator", "learning_rate", "loss", "random_state")
-# The learners whose arguments are the same, and as valid, in every round.
-_TREES = (type(None), DecisionTreeClassifier, DecisionTreeRegressor)
-# With fewer rounds or more samples, a trial round costs more than the checks it saves.
-_LEAST_ROUNDS, _MOST_SAMPLES = 30, 2_000
 
 
 class AdaBoostRounds(FirstRounds):
@@ -34,18 +28,9 @@ class AdaBoostRounds(FirstRounds):
     def saves_time(cls, X: Data, n_members: int) -> bool:
         return True
 
-    def fit_longest(self, index: int, X: Data) -> Estimator:
-        """Check the arguments in a trial of one round, and not again for each tree."""
-        if (
-            type(self.settings[index]["estimator"]) not in _TREES
-            or self.rounds_asked(index) < _LEAST_ROUNDS
-            or (count_rows(X) or 0) > _MOST_SAMPLES
-        ):
-            return self.fit_own(index, X)
-        self.fit_member(index, X, n_estimators=1)
-        self.n_real_fits = 0  # One round is not worth counting.
-        with config_context(skip_parameter_validation=True):
-            return self.fit_own(index, X)
+    def fit_longest(self, index: int, X: Data, unfitted: Estimator) -> Estimator:
+        with quick_trees(unfitted, self.task.cache):
+            return self.fit_own(index, X, unfitted)
 
     @classmethod
     def rounds_kept(cls, model: Estimator) -> int:

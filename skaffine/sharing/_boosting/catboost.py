@@ -63,12 +63,13 @@ class CatBoostRounds(FirstRounds):
     def fit(self, X: Data, Y: Any, weights: Any) -> None:
         members = range(len(self.settings))
         longest_first = sorted(members, key=self.rounds_asked, reverse=True)
-        self.fit_own(longest_first[0], X)
+        self.fit_own(longest_first[0], X, self.task.unfitted(longest_first[0]))
         self.counts, derived = [], []
         for index in members:
             started = self.own_fits.get(index)
             if started is None:
-                started = self.fit_with(index, X, callbacks=[_StopAtOnce()])
+                unfitted = self.task.unfitted(index)
+                started = self.fit_with(X, unfitted, callbacks=[_StopAtOnce()])
             derived.append(started.get_all_params())
             self.counts.append(derived[-1].pop("iterations"))
         self.sources = [None] * len(derived)
@@ -76,7 +77,7 @@ class CatBoostRounds(FirstRounds):
             if self.sources[index] is not None:
                 continue
             if index not in self.own_fits:
-                self.fit_own(index, X)
+                self.fit_own(index, X, self.task.unfitted(index))
             model = self.own_fits[index]
             if model.tree_count_ != self.counts[index]:
                 raise Declined("CatBoost stopped before its last round")

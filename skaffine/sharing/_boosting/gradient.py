@@ -3,13 +3,13 @@
 import copy
 
 import numpy as np
-from sklearn import config_context, set_config
 from sklearn.ensemble import GradientBoostingClassifier, GradientBoostingRegressor
 
 from ..._data.isolation import unshared
 from ..._typing import Data, Estimator, Params
 from ..._validation import is_anything, is_count, is_integer, is_nonnegative
 from .._registry import register_shared_fit
+from .learners import quick_trees
 from .rounds import FirstRounds, same_objects, with_fitted_state
 
 # No round looks at how many follow it, whatever the values of these. Early stopping
@@ -54,19 +54,17 @@ class GradientBoostingRounds(FirstRounds):
     def saves_time(cls, X: Data, n_members: int) -> bool:
         return True
 
-    def fit_longest(self, index: int, X: Data) -> Estimator:
+    def fit_longest(self, index: int, X: Data, unfitted: Estimator) -> Estimator:
         asked = set(map(self.rounds_asked, range(len(self.settings))))
         self._generators: dict[int, Params] = {}
 
         def after_round(position: int, model: Estimator, variables: Params) -> bool:
-            if position == 0:  # The other trees would repeat the first one's checks.
-                set_config(skip_parameter_validation=True, assume_finite=True)
             if position + 1 in asked:  # A warm start goes on drawing from here.
                 self._generators[position + 1] = _copy_generators(model)
             return False
 
-        with config_context():  # This undoes set_config, which is local to the thread.
-            longest = self.fit_own(index, X, monitor=after_round)
+        with quick_trees(unfitted, self.task.cache):
+            longest = self.fit_own(index, X, unfitted, monitor=after_round)
         self._generators[self.rounds_kept(longest)] = _copy_generators(longest)
         return longest
 

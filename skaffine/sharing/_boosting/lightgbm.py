@@ -130,7 +130,7 @@ class LightGBMRounds(FirstRounds):
         def note(progress: Any) -> None:
             kept.append(progress.model.current_iteration())
 
-        model = self.fit_own(index, X, callbacks=[note])
+        model = self.fit_own(index, X, self.task.unfitted(index), callbacks=[note])
         grown = _Grown(copy.copy(model), kept, key, limits or (0, 0))
         if limits:
             leaves = min(limits[0], count_rows(X) or limits[0])

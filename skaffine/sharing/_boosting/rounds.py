@@ -38,14 +38,15 @@ class FirstRounds(RealFits):
 
     def fit(self, X: Data, Y: Any, weights: Any) -> None:
         asked = [self.rounds_asked(index) for index in range(len(self.settings))]
-        longest = self.fit_longest(int(np.argmax(asked)), X)
+        index = int(np.argmax(asked))
+        longest = self.fit_longest(index, X, self.task.unfitted(index))
         kept = self.rounds_kept(longest)
         self.counts = [min(count, kept) for count in asked]
         self.sources = [longest] * len(asked)
 
-    def fit_longest(self, index: int, X: Data) -> Estimator:
+    def fit_longest(self, index: int, X: Data, unfitted: Estimator) -> Estimator:
         """Return the fitted model of the member that asks for the most rounds."""
-        return self.fit_own(index, X)
+        return self.fit_own(index, X, unfitted)
 
     def predict(self, X: Data) -> Array:
         found = self.responses("predict", X)
@@ -115,17 +116,20 @@ class FirstRounds(RealFits):
                 break
         return found
 
-    def fit_own(self, index: int, X: Data, **params: Any) -> Estimator:
-        """Fit one member to the end, and keep it to be handed out as it is."""
-        self.own_fits[index] = self.fit_with(index, X, **params)
-        return self.own_fits[index]
+    def fit_own(
+        self, index: int, X: Data, estimator: Estimator, **params: Any
+    ) -> Estimator:
+        """Fit a member's clone to the end, and keep it to be handed out as it is."""
+        self.own_fits[index] = self.fit_with(X, estimator, **params)
+        return estimator
 
-    def fit_with(self, index: int, X: Data, **params: Any) -> Estimator:
-        """Fit one member, with more arguments for its ``fit``, such as a callback."""
+    def fit_with(self, X: Data, estimator: Estimator, **params: Any) -> Estimator:
+        """Fit an estimator, with more arguments for its ``fit``, such as a callback."""
         task = self.task
-        self.task = replace(task, params={**task.params, **params})
+        params = {**task.params, **params}
+        self.task = replace(task, params=params, unfitted=lambda index: estimator)
         try:
-            return self.fit_member(index, X)
+            return self.fit_member(0, X)
         finally:
             self.task = task
 

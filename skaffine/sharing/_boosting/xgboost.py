@@ -64,20 +64,21 @@ class XGBoostRounds(FirstRounds):
     def saves_time(cls, X: Data, n_members: int) -> bool:
         return True
 
-    def fit_longest(self, index: int, X: Data) -> Estimator:
+    def fit_longest(self, index: int, X: Data, unfitted: Estimator) -> Estimator:
         """Fit the first family on these rows as usual, and the next on one matrix."""
-        unfitted, cache = self.task.unfitted(index), self.task.cache
+        cache = self.task.cache
         terms, trainer = _terms_of(unfitted), cache.pop(_Trainer, None)
         if trainer and trainer.terms == terms:
             cache[_Trainer] = trainer
             if trainer.is_ready(X, self.task):
                 self.n_real_fits += 1
                 return trainer.fit(unfitted, self.rounds_asked(index))
-            return self.fit_own(index, X)
+            return self.fit_own(index, X, unfitted)
         del trainer  # Only one matrix is held at a time.
-        model = self.fit_own(index, X)
+        blank = copy.copy(unfitted)
+        model = self.fit_own(index, X, unfitted)
         if terms is not None:
-            cache[_Trainer] = _Trainer(terms, unfitted, model)
+            cache[_Trainer] = _Trainer(terms, blank, model)
         return model
 
     def rounds_asked(self, index: int) -> int:

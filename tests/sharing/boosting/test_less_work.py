@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-import sklearn
 from numpy.testing import assert_array_equal
 from sklearn import ensemble
 from sklearn.base import clone, is_classifier
 from sklearn.model_selection import GridSearchCV
-from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
+from sklearn.tree import DecisionTreeClassifier
 
 from skaffine import QAggregatedSearchCV
 from skaffine.sharing import FitTask
@@ -49,23 +48,6 @@ def families_of(family, changes):
         members_of(clone(family.estimator).set_params(**change), family.grid)
         for change in changes
     ]
-
-
-@pytest.mark.parametrize("kind", [Boosting, ensemble.AdaBoostRegressor])
-def test_only_the_first_tree_checks_its_arguments(kind, monkeypatch):
-    original, checked = DecisionTreeRegressor.fit, []
-
-    def fit(tree, X, y, sample_weight=None, check_input=True):
-        checked.append(not sklearn.get_config()["skip_parameter_validation"])
-        return original(tree, X, y, sample_weight, check_input)
-
-    member, before = kind(n_estimators=30, random_state=0), sklearn.get_config()
-    own = fit_alone(member, *table())
-    monkeypatch.setattr(DecisionTreeRegressor, "fit", fit)
-    shared = fit_shared([member], *table())
-    assert checked[0] and sum(checked) == 1 and len(checked) >= 30
-    assert sklearn.get_config() == before
-    assert_same_state(shared.fitted_estimator(0, clone(member)), own)
 
 
 def test_gradient_boosting_fits_once_for_arguments_that_do_nothing():
