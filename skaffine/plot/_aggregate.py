@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import FitFailedWarning
 
+from .._confidence_band import confidence_band
 from .._typing import Array, Data, Estimator
 from .._validation import as_floats, is_integer, require
 from .._warn import warn
@@ -34,6 +35,8 @@ class AggregateDisplay:
         Observations, which are drawn if both are given.
     x_name, y_name : str, default="x" and "y"
         The labels of the axes.
+    band : array-like of shape (n_points, 2), default=None
+        The lower and upper bounds of a band around the aggregate.
 
     Attributes
     ----------
@@ -41,6 +44,8 @@ class AggregateDisplay:
         The aggregate.
     candidate_lines_ : list of matplotlib Line2D
         The candidates, in the order of ``weights``.
+    band_ : matplotlib PolyCollection or None
+        The band.
     scatter_ : matplotlib PathCollection or None
         The observations.
     ax_ : matplotlib Axes
@@ -67,6 +72,7 @@ class AggregateDisplay:
         y: ArrayLike | None = None,
         x_name: str = "x",
         y_name: str = "y",
+        band: ArrayLike | None = None,
     ) -> None:
         self.grid = grid
         self.predictions = predictions
@@ -76,6 +82,7 @@ class AggregateDisplay:
         self.y = y
         self.x_name = x_name
         self.y_name = y_name
+        self.band = band
 
     @classmethod
     def from_estimator(
@@ -88,6 +95,8 @@ class AggregateDisplay:
         grid_resolution: int | None = 500,
         target: int = 0,
         ax: Axes = None,
+        confidence_level: float | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> "AggregateDisplay":
         """Draw a fitted aggregate of one feature.
 
@@ -111,6 +120,11 @@ class AggregateDisplay:
             Which target to draw, if there are several.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a new figure.
+        confidence_level : float, default=None
+            If given, such as 0.95, draw :func:`~skaffine.confidence_band` at this
+            level. The estimator must be a ``QAggregatedRegressor``.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The sample weights of the fit, which the band needs.
 
         Returns
         -------
@@ -136,6 +150,16 @@ class AggregateDisplay:
             check_target_index(target, columns.shape[1])
             return columns[:, target]
 
+        band = None
+        if confidence_level is not None:
+            bounds = confidence_band(
+                estimator,
+                X,
+                rows,
+                confidence_level=confidence_level,
+                sample_weight=sample_weight,
+            )
+            band = np.column_stack([pick(bounds[..., k], len(grid)) for k in (0, 1)])
         fitted = dict(zip(estimator.support_.tolist(), estimator.estimators_))
         observed = None
         if y is not None:
@@ -156,6 +180,7 @@ class AggregateDisplay:
             y=observed,
             x_name=str(X.columns[0]) if hasattr(X, "columns") else "x",
             y_name=y_name if isinstance(y_name, str) else "y",
+            band=band,
         ).plot(ax)
 
     def plot(self, ax: Axes = None) -> "AggregateDisplay":
@@ -180,24 +205,34 @@ class AggregateDisplay:
         )
         order = np.argsort(grid, kind="stable")
         grid, curves, held = grid[order], curves[order], weights > 0
+        band = None if self.band is None else np.asarray(self.band, dtype=float)
+        if band is not None:
+            shape = len(grid), 2
+            require("The shape of band", band.shape, band.shape == shape, f"{shape}")
 
         ax = _canvas.axes_or_new(ax)
         aggregate = curves[:, held] @ weights[held]
         (self.line_,) = ax.plot(grid, aggregate, "k", linewidth=1.8, zorder=4)
-        self.scatter_ = None
+        entries = [(self.line_, "aggregate")]
+        self.band_ = self.scatter_ = None
+        if band is not None:
+            self.band_ = ax.fill_between(
+                grid, *band[order].T, color="k", alpha=0.15, linewidth=0, zorder=1.5
+            )
+            entries.append((self.band_, "pointwise confidence band"))
         if self.x is not None and self.y is not None:
             self.scatter_ = ax.scatter(
                 self.x, self.y, s=9, c="0.35", alpha=0.5, linewidths=0, zorder=2
             )
         # The data and the aggregate set the view; a wild candidate may leave it.
         limits = ax.get_ylim()
-        entries = self._draw_candidates(ax, grid, curves, weights)
+        entries += self._draw_candidates(ax, grid, curves, weights)
         if self.scatter_ is not None:
             ax.set_ylim(limits)
 
         ax.set_xlabel(self.x_name, parse_math=False)
         ax.set_ylabel(self.y_name, parse_math=False)
-        _canvas.add_legend(ax, [(self.line_, "aggregate"), *entries], loc="best")
+        _canvas.add_legend(ax, entries, loc="best")
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import FitFailedWarning
 from sklearn.neighbors import KNeighborsRegressor
 
-from skaffine import QAggregatedRegressor, QAggregatedSearchCV
+from skaffine import QAggregatedRegressor, QAggregatedSearchCV, confidence_band
+from skaffine.models import SmoothingSpline
 from skaffine.plot import AggregateDisplay
 
 COUNTS = [2, 5, 30]
@@ -86,3 +87,20 @@ def test_bad_arguments_name_the_cure(curve):
         draw(fit(X, y, QAggregatedSearchCV, refit=False), X)
     with pytest.raises(ValueError, match=r"shape of predictions must be \(2, 1\)"):
         AggregateDisplay([0, 1], [[1, 2]], [1]).plot()
+
+
+def test_the_band_is_that_of_the_chosen_target(curve):
+    X, y = curve
+    Y, weights = np.column_stack([y, -2 * y]), 1 + np.arange(len(y)) % 3
+    model = QAggregatedRegressor(SmoothingSpline(), "auto").fit(X, Y, weights)
+    band = {"confidence_level": 0.8, "sample_weight": weights}
+    display = AggregateDisplay.from_estimator(model, X, target=1, **band)
+    grid = display.line_.get_xdata()
+    expected = confidence_band(model, X, grid[:, None], **band)[:, 1]
+    corners = display.band_.get_paths()[0].vertices
+    for k in (0, 100, -1):
+        drawn = corners[corners[:, 0] == grid[k], 1]
+        assert_allclose([drawn.min(), drawn.max()], expected[k])
+    assert AggregateDisplay.from_estimator(model, X).band_ is None
+    with pytest.raises(ValueError, match="shape of band"):
+        AggregateDisplay([0, 1], [[0], [1]], [1], band=[0, 1]).plot()
