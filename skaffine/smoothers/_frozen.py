@@ -35,7 +35,7 @@ class FrozenSmoother(Smoother):
 
     def __init__(self, frozen: FrozenEstimator, need: Need) -> None:
         super().__init__([{}], need)
-        self._model = frozen
+        self.model = frozen
         self._known: Smoother | None = None
         self.recognised: str | None = None
 
@@ -46,7 +46,7 @@ class FrozenSmoother(Smoother):
                 f"The frozen model predicts {self._values.shape[2]} targets, but y "
                 f"has {Y.shape[1]}."
             )
-        steps, final, features = _opened(self._model.estimator, X)
+        steps, final, features = opened(self.model.estimator, X)
         for name, tried in _weights_to_try(final, weights, len(Y)).items():
             refit = _refit(final, features, Y, tried)
             if refit and _gives(refit, features, Y, self._values[:, 0]):
@@ -54,6 +54,10 @@ class FrozenSmoother(Smoother):
                 break
         if self._known is None:
             evidence = evidence_of_fit(final, features, Y, self._values[:, 0])
+            if not evidence and _is_aggregate(final):
+                member = FrozenEstimator(final.estimators_[0])
+                if has_seen(member, features, Y):
+                    evidence = "one of its members was"
         else:
             evidence = "it has a step that read y" if _reads_y(steps, X) else None
         if evidence:
@@ -65,22 +69,22 @@ class FrozenSmoother(Smoother):
         This is for when y is not at hand, but an earlier fit recognised the model.
         """
         X, weights = self._training
-        _, final, features = _opened(self._model.estimator, X)
+        _, final, features = opened(self.model.estimator, X)
         tried = _weights_to_try(final, weights, self._shape[0]).get(recognised)
         self._known = _refit(final, features, np.zeros(self._shape), tried)
 
     def depends_on_y(self) -> bool:
         """Return whether some y would have the model recognised."""
         X, weights = self._training
-        _, final, features = _opened(self._model.estimator, X)
+        _, final, features = opened(self.model.estimator, X)
         options = _weights_to_try(final, weights, self._shape[0]).values()
         return any(_smoother_of(final, features, self._shape, w) for w in options)
 
     def predict(self, X: Data) -> Array:
-        return predicted(self._model, X)[:, None]
+        return predicted(self.model, X)[:, None]
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
-        return self._model
+        return self.model
 
     def leverages(self) -> Array:
         known = self._known
@@ -97,7 +101,7 @@ class FrozenSmoother(Smoother):
 
     def _offsets_at(self, X_new: Data) -> Array:
         if self._known:
-            return self._known._offsets_at(_opened(self._model.estimator, X_new)[2])
+            return self._known._offsets_at(opened(self.model.estimator, X_new)[2])
         return self.predict(X_new)
 
     def operator(self, index: int) -> LinearOperator:
@@ -105,7 +109,7 @@ class FrozenSmoother(Smoother):
 
     def _operator_at(self, index: int, X_new: Data) -> LinearOperator:
         if self._known:
-            return self._known._operator_at(0, _opened(self._model.estimator, X_new)[2])
+            return self._known._operator_at(0, opened(self.model.estimator, X_new)[2])
         shape = count_rows(X_new), len(self._values)
         return aslinearoperator(sparse.csr_matrix(shape))
 
@@ -139,14 +143,20 @@ def has_seen(frozen: FrozenEstimator, X: Data, Y: Array) -> str | None:
     return None
 
 
-def _opened(model: Estimator, X: Data) -> tuple[list[Estimator], Estimator, Data]:
+def opened(model: Estimator, X: Data) -> tuple[list[Estimator], Estimator, Data]:
     """A model's steps, its final regressor, and the features that this gets."""
     *steps, final = fitted_links(getattr(model, "best_estimator_", model))
-    if hasattr(model, "support_") and hasattr(model, "dual_gap_"):
+    if _is_aggregate(model):
         return [], model, X  # An aggregate is more than its best estimator.
     for step in steps:
         X = step.transform(input_for(step, X))
     return steps, final, X
+
+
+def _is_aggregate(model: Estimator) -> bool:
+    return all(
+        hasattr(model, name) for name in ("support_", "dual_gap_", "estimators_")
+    )
 
 
 def _weights_to_try(

@@ -41,6 +41,7 @@ from ..summary import Report
 from . import diagnostics, members
 from .automatic_grid import along_paths, is_automatic_grid, require_paths
 from .default_path import LENGTH, default_candidates
+from .frozen import assumed_unseen, warn_of_memorised_rows
 from .in_sample import InSampleWork, rebuild
 from .noise import Noise, check_noise, find_noise, is_automatic, is_estimated
 from .refit import InputRecord, Refit, record_input
@@ -233,6 +234,7 @@ class QAggregatedRegressor(BaseAggregate):
 
         self._keep_members(candidates, partial(rebuild, risk.figures), weigh_without)
         self._diagnose(data, candidates)
+        warn_of_memorised_rows(risk, data)
         self._record(candidates, risk)
         self._input_record: InputRecord | None = record_input(data, risk.figures)
         target = data.counted.y
@@ -428,11 +430,17 @@ class QAggregatedRegressor(BaseAggregate):
     def _report(self) -> Report:
         criterion = self._fitted_with["criterion"]
         columns = {"weight": "weight", "df": "df", "criterion": criterion}
-        figures = {
+        figures: Params = {
             "degrees of freedom": self.degrees_of_freedom_,
             "noise variance": self.noise_variance_,
             "dual gap": self.dual_gap_,
         }
+        df = self.results_["df"]
+        if offsets := assumed_unseen(self.support_, self.estimators_, df):
+            names = ", ".join(map(str, offsets))
+            figures["frozen offsets"] = (
+                f"candidate {names}, assumed not to have seen these rows"
+            )
         return Report(self.results_, columns, figures)
 
     def get_params(self, deep: bool = True) -> Params:
