@@ -1,14 +1,17 @@
 """The base of shared fits that run a solver once for each distinct member."""
 
 import copy
+import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn import config_context, get_config
 
+from .._data.memory import is_small
 from .._data.rows import loaded
 from .._typing import Array, Data, Estimator
 from ._base import Declined, FitTask, SharedFit
@@ -23,6 +26,7 @@ class DistinctFits(SharedFit):
 
     Its ``fit`` gets y and the weights as the user gave them, and calls :meth:`solve`.
     A member whose fit raises is postponed, so it fails alone, in its ordinary fit.
+    So are those that are left once the models take much more memory than X.
     """
 
     _flat_target = True
@@ -38,12 +42,20 @@ class DistinctFits(SharedFit):
     def fit_task(self, task: FitTask) -> None:
         self.task, self._prototype = task, task.unfitted(0)
         self.models: dict[int, Estimator] = {}
-        self.fit(self.prepare(task.X), task.y, task.params.get("sample_weight"))
+        X = self.prepare(task.X)
+        # Counts of numbers: in the models so far, and in twice X for each thread.
+        self._held, self._allowed = 0, 2 * task.n_jobs * _size(X)
+        self.fit(X, task.y, task.params.get("sample_weight"))
         self.postponed = [j for j in range(len(self.settings)) if j not in self.models]
         kept = sorted(self.models)
         self.settings = [self.settings[j] for j in kept]
         self.models = dict(enumerate(self.models[j] for j in kept))
         self.n_real_fits = len(self.distinct())
+
+    @property
+    def is_full(self) -> bool:
+        """Whether there is no room for more models."""
+        return self._held > self._allowed and not is_small(self._held)
 
     def unfitted(self, index: int, **changes: Any) -> Estimator:
         """Return a member with some arguments changed. This is quicker than a clone."""
@@ -60,16 +72,26 @@ class DistinctFits(SharedFit):
         config = get_config()
 
         def follow(chain: list[int]) -> dict[int, Estimator]:
-            found, previous = {}, None
+            found: dict[int, Estimator] = {}
+            previous = None
             with config_context(**config):  # A new thread starts from the defaults.
                 for index in chain:
+                    is_needed = is_first and index == chains[0][0]
+                    # In a chain of exact members, the later ones are mostly the same.
+                    is_free = found and self.task.exact[index]
+                    if self.is_full and not (is_needed or is_free):
+                        break
                     try:
-                        found[index] = previous = solve(index, previous)
+                        found[index] = model = solve(index, previous)
                     except MemoryError:
                         raise
                     except Exception as error:
-                        if is_first and index == chains[0][0]:
+                        if is_needed:
                             raise Declined("its own fit raises an error") from error
+                        continue
+                    if model is not previous:
+                        self._held += sum(map(_size, vars(model).values()))
+                    previous = model
             return found
 
         is_first = not self.models
@@ -84,6 +106,13 @@ class DistinctFits(SharedFit):
         """Ask each distinct model once, and give the answers a members' axis."""
         answers = {key: respond(model) for key, model in self.distinct().items()}
         return np.stack([answers[id(model)] for model in self.models.values()], axis=1)
+
+
+def _size(value: Any) -> int:
+    """How many numbers an array, a frame or a sparse matrix holds."""
+    if sparse.issparse(value):
+        return int(value.nnz)
+    return math.prod(getattr(value, "shape", (0,)))
 
 
 def _in_threads(work: Callable[[Any], Any], items: Iterable[Any], n: int) -> Iterator:

@@ -178,15 +178,15 @@ def test_another_rounding_than_libsvms_is_noticed(monkeypatch):
 
 @pytest.mark.parametrize("exact", [True, False])
 def test_one_fit_on_x_shows_that_a_matrix_pays(exact):
-    X, y, _ = draw(2, n=500)
+    X, y, _ = draw(2, n=600)
     fit = fit_shared(members_of(SVC(), {"C": [0.1, 0.2, 0.3, 0.4]}), X, y, exact=exact)
     assert n_on_matrices(fit) == 3
 
 
 def test_few_support_vectors_take_no_matrix():
-    X, y, X_new = draw(2, n=600)
+    X, y, X_new = draw(2, n=1100)
     X[:, 0] += 20 * (y == "a")
-    assert not n_on_matrices(check(SVC(), {"C": [1, 10, 100]}, X, y, X_new))
+    assert not n_on_matrices(check(SVC(), {"C": [1e-4, 10, 100]}, X, y, X_new))
 
 
 @pytest.mark.parametrize(("megabytes", "shares"), [(5.4, False), (5.6, True)])
@@ -200,6 +200,12 @@ def test_two_matrices_must_fit_in_working_memory(megabytes, shares):
     tracemalloc.stop()
     assert bool(n_on_matrices(fit)) == shares
     assert peak < 2 + shares * megabytes
+
+
+def test_machines_whose_support_vectors_would_fill_memory_are_postponed():
+    with config_context(working_memory=0.01):
+        fit = check(SVC(), {"C": [0.1, 0.2, 0.3, 0.4, 0.5]}, *draw(p=70))
+    assert fit.postponed == [2, 3, 4]
 
 
 def test_families_share_a_gram_matrix_and_threads_change_nothing():

@@ -85,13 +85,23 @@ class LogisticFits(DistinctFits):
         del self._data, self.task
 
     def predict(self, X: Data) -> Array:
-        return self._respond("predict", X)[:, :, None]
+        X = validate_data(self._columns, X, accept_sparse="csr", reset=False)
+
+        def labels(model: Estimator) -> Array:
+            scores = _scores(model, X)
+            winners = (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)
+            return model.classes_[winners]
+
+        return self.stack(labels)[:, :, None]
 
     def predict_proba(self, X: Data) -> Array:
-        return self._respond("predict_proba", X)
+        X = validate_data(self._columns, X, accept_sparse="csr", reset=False)
+        with config_context(assume_finite=True):
+            return self.stack(lambda model: model.predict_proba(X))
 
     def decision_function(self, X: Data) -> Array:
-        return self._respond("decision_function", X)
+        X = validate_data(self._columns, X, accept_sparse="csr", reset=False)
+        return self.stack(lambda model: _scores(model, X))
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
         state = vars(self.models[index]).items()
@@ -132,10 +142,11 @@ class LogisticFits(DistinctFits):
         with config_context(skip_parameter_validation=bool(self.models or previous)):
             return model.fit(*self._data[:2], **self.task.params)
 
-    def _respond(self, method: str, X: Data) -> Array:
-        X = validate_data(self._columns, X, accept_sparse="csr", reset=False)
-        with config_context(assume_finite=True):
-            return self.stack(lambda model: getattr(model, method)(X))
+
+def _scores(model: Estimator, X: Data) -> Array:
+    """A model's decision function, on checked X."""
+    scores = X @ model.coef_.T + model.intercept_
+    return scores[:, 0] if scores.shape[1] == 1 else scores
 
 
 def _ignored(setting: Mapping[str, Any]) -> list[str]:

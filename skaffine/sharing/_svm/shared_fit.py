@@ -43,9 +43,12 @@ _CHECKS: Params = {
 }
 # Until a fit shows more, the machines are taken to have so few support vectors.
 _FEW_VECTORS = 50
-# Rough costs in nanoseconds: of one kernel value inside libsvm, and of each feature
-# in it; of one value in a matrix of ours, given the product; and of libsvm's tanh.
-_OWN_VALUE, _FEATURE, _MATRIX_VALUE, _TANH = 10, 0.1, 4, 25
+# Rough costs in nanoseconds for one kernel value: of a product, and of each feature
+# in it; of libsvm's function of the product; of ours; and of reading a matrix.
+_PRODUCT, _FEATURE, _MATRIX_VALUE, _LOOKUP = 10, 0.1, 4, 3
+_FUNCTION = {"linear": 0, "poly": 2, "rbf": 12, "sigmoid": 25}
+# Matrices on more rows than this take new pages of memory, at this cost for a value.
+_MANY_ROWS, _NEW_PAGES = 1000, 20
 
 
 class SharedKernel(DistinctFits):
@@ -171,12 +174,16 @@ class SharedKernel(DistinctFits):
                 self._solve(chains.pop(kernel), rows.matrix(kernel, self._calibrates))
 
     def _take_trial(self, runs: list[list[int]]) -> list[list[int]]:
-        """Remove the first machines, whose fits on X will show what a matrix saves."""
+        """Remove some machines, whose fits on X will show what a matrix saves.
+
+        Those of the largest C have the fewest support vectors, so promise the least.
+        """
         if self._exact:
+            runs.sort(key=lambda run: -self.settings[run[0]].get("C", 1))
             return [runs.pop(0) for _ in runs[: self.task.n_jobs]]
         values = [self.settings[j].get("C") for j in runs[0]]
-        count = values.count(values[0])
-        trial, runs[0] = runs[0][:count], runs[0][count:]
+        start = values.index(values[-1])
+        trial, runs[0] = runs[0][start:], runs[0][:start]
         return [trial]
 
     def _pays(self, rows: KernelRows, chains: _Chains, kernel: Kernel) -> bool:
@@ -185,16 +192,17 @@ class SharedKernel(DistinctFits):
         Costs are for one row. The latest fits tell how many columns libsvm needs.
         """
         n_rows = rows.X.shape[0]
-        latest = [self.models[j] for j in islice(reversed(self.models), 3)]
+        latest = [self.models[j] for j in islice(reversed(self.models), 10)]
         counts = [len(model.support_) for model in latest] or [_FEW_VECTORS]
         n_columns = min(sum(counts) / len(counts), n_rows)
         per_feature = 10 * _FEATURE if rows.is_sparse else _FEATURE
-        product = _OWN_VALUE + per_feature * rows.X.size / n_rows
-        saved = product * n_columns
+        product = _PRODUCT + per_feature * rows.X.size / n_rows
+        saved = (product + _FUNCTION[kernel.name] - _LOOKUP) * n_columns
         cost = 0.0 if kernel.name == "linear" else _MATRIX_VALUE * n_rows
         if kernel.name == "sigmoid":
-            saved += _TANH * n_columns
-            cost += self._exact * _TANH * (n_columns + 4 * self._calibrates * n_rows)
+            # To predict, Python calls tanh for each value, at four times the cost.
+            n_calls = n_columns + 4 * n_rows * self._calibrates
+            cost += self._exact * _FUNCTION["sigmoid"] * n_calls
         if self._calibrates:
             saved *= 4
 
@@ -202,11 +210,12 @@ class SharedKernel(DistinctFits):
             n_fits = sum(len({self.settings[j].get("C") for j in run}) for run in runs)
             return max(n_fits * saved - cost, 0)
 
-        if not gain(chains[kernel]):
+        if self.is_full or not gain(chains[kernel]):
             return False
         # An inexact result must not depend on which families shared this worker.
         is_paid = rows.has_gram and self._exact
-        return is_paid or sum(map(gain, chains.values())) > product * n_rows / 2
+        gram = (product / 2 + _NEW_PAGES * (n_rows > _MANY_ROWS)) * n_rows
+        return is_paid or sum(map(gain, chains.values())) > gram
 
     def _solve(self, chains: list[list[int]], matrix: Array | None = None) -> None:
         # Calibration draws from libsvm's one random generator.

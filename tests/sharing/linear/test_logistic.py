@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
@@ -141,6 +142,14 @@ def test_warm_starts_only_where_members_need_not_be_exact():
     assert steps[1] < steps[0]
     assert_allclose(warm.predict_proba(X), cold.predict_proba(X), atol=0.01)
     assert not warm.fitted_estimator(7, clone(members[7])).warm_start
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_large_coefficients_are_held_one_model_at_a_time(exact):
+    X, y = sparse.random(60, 2000, 0.002, random_state=0), draw()[1]
+    members = members_of(LogisticRegression(), {"C": [1, 2, 3]})
+    with config_context(working_memory=0.01):
+        assert fit_shared(members, X, y, exact=exact).postponed == [1, 2]
 
 
 def test_kept_members_share_nothing():
