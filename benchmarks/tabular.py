@@ -9,6 +9,7 @@ large   The same tables, with three quarters of their rows.
 ames    The raw Ames house prices, as in benchmarks.ames. It needs --ames.
 forest  The time at 1,000 rows, beside GridSearchCV on nine random forests, on the
         tables of up to ten columns, where forests are cheapest.
+reading The seconds to read a million cells of text, in a few spellings.
 scale   The time and memory at 100,000 x 30. Run it alone to measure the memory.
 
 The recipe was chosen on the second, fourth, ... tables in alphabetical order. The
@@ -28,11 +29,12 @@ from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegresso
 from sklearn.model_selection import GridSearchCV, ShuffleSplit
 
 from skaffine import QAggregatedSearchCV, TabularRegressor
+from skaffine._estimators.tabular.encoding import TableEncoder
 
 from .accuracy import mixed_grid
 from .tables import load_tables, split
 
-PARTS = ["small", "medium", "large", "ames", "forest", "scale"]
+PARTS = ["small", "medium", "large", "ames", "forest", "reading", "scale"]
 MOST_ROWS = {"small": 400, "medium": 3000, "large": 10**9}
 HALVES = ["chosen on", "held apart"]
 
@@ -165,6 +167,28 @@ def forest(tables):
     return rows
 
 
+def reading(n_rows=250_000):
+    import pandas as pd
+
+    rng = np.random.default_rng(0)
+    values, y = rng.integers(10**8, size=n_rows), rng.normal(size=n_rows)
+    times = pd.Timestamp("2020-01-01") + pd.to_timedelta(values, "s")
+    columns = {
+        "amounts": [f"${value / 100:,.2f}" for value in values],
+        "dates": times.strftime("%d %b %Y %H:%M"),
+        "3,000 labels": [f"store {value % 3000}" for value in values],
+    }
+    rows = {}
+    for name, texts in columns.items():
+        X, row = pd.DataFrame({name: texts}), {}
+        for size in (n_rows // 4, n_rows):
+            start = time.process_time()
+            TableEncoder().fit_transform(X[:size], y[:size])
+            row[f"from {size}"] = (time.process_time() - start) * 1e6 / size
+        show(rows, name, row)
+    return rows
+
+
 def scale():
     X, y = make_friedman1(110_000, 30, noise=1.0, random_state=0)
     data = X[:100_000], y[:100_000], X[100_000:], y[100_000:]
@@ -209,6 +233,7 @@ def main():
         "large": lambda: accuracy("large", tables, {"catboost": 1}, cache, done),
         "ames": lambda: ames(arguments.ames),
         "forest": lambda: forest(tables),
+        "reading": reading,
         "scale": scale,
     }
     for part in arguments.parts:

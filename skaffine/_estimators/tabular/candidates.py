@@ -19,6 +19,10 @@ class Group(NamedTuple):
     name: str
     estimator: Estimator
     grid: Params
+    # What goes before the grid's names, if the regressor is inside a wrapper.
+    prefix: str = ""
+    # Whether it gets X as it is, to read in its own way, and not the encoded columns.
+    reads_table: bool = False
 
 
 def extra_groups(extra_estimators: Any) -> list[Group]:
@@ -36,7 +40,9 @@ def extra_groups(extra_estimators: Any) -> list[Group]:
             name, estimator = _class_name(item), item
         ok = isinstance(name, str) and _is_regressor(estimator)
         require("extra_estimators", item, ok, allowed)
-        groups.append(Group(name, estimator, {}))
+        parts = [estimator, *estimator.get_params().values()]
+        reads_table = any(isinstance(p, Pipeline | FrozenEstimator) for p in parts)
+        groups.append(Group(name, estimator, {}, reads_table=reads_table))
     return groups
 
 
@@ -57,11 +63,10 @@ def _is_regressor(estimator: Estimator) -> bool:
 
 def as_grid(group: Group) -> Params:
     """Return a group as a grid for a pipeline of the steps "encode" and "model"."""
-    grid = {f"model__{name}": values for name, values in group.grid.items()}
+    grid = {f"model__{group.prefix}{name}": v for name, v in group.grid.items()}
     grid["model"] = [group.estimator]
-    parts = [group.estimator, *group.estimator.get_params().values()]
-    if any(isinstance(part, Pipeline | FrozenEstimator) for part in parts):
-        grid["encode"] = ["passthrough"]  # It reads the table in its own way.
+    if group.reads_table:
+        grid["encode"] = ["passthrough"]
     return grid
 
 

@@ -6,23 +6,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context
+from sklearn.base import clone
 from sklearn.metrics import check_scoring
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from ..._data.selection import take_values
 from ..._persistence import atomic
 from ..._typing import Array, Data, Estimator, Params
-from ..._validation import check_lengths, check_target, check_weights, require
+from ..._validation import (
+    check_lengths,
+    check_target,
+    check_weights,
+    is_integer,
+    require,
+)
 from ..base import BaseAggregate
 from ..search import QAggregatedSearchCV
 from ..summary import Report, label
 from .candidates import Group, as_grid, extra_groups, named_results
-from .encoding import TableEncoder, find_kinds, warn_of_unread_text
-from .folds import choose_splits
-from .reading import as_table, columns_of
+from .cells import DATE, Reading
+from .columns import as_table, columns_of, names_of, select_columns
+from .encoding import TableEncoder
+from .folds import choose_splits, keep_copies_together, warn_of_split_copies
+from .positive import deviance_of, for_deviance, least_prediction
+from .reading import read_column
 from .recipe import choose_groups
+from .report import column_report, left_out, warn_of
+from .rows import first_copies, warn_of_totals
+from .trend import find_trends, follow_trends
 
 # Many candidates differ in kind here, which repays more mixing than the search's 1/2.
 _PENALTY = 0.25
@@ -53,8 +67,8 @@ class TabularRegressor(BaseAggregate):
         weights follow squared error, and ``score`` is R².
     cv : int, splitter or iterable, default=None
         A number of shuffled folds, which keep each group whole if ``fit`` gets
-        ``groups``; or the splits themselves. None is five folds, or three past
-        10,000 rows.
+        ``groups``, and otherwise keep duplicate rows together; or the splits
+        themselves. None is five folds, or three past 10,000 rows.
     n_jobs : int, default=None
         The number of tasks run at once, through joblib.
     random_state : int, RandomState or None, default=0
@@ -89,6 +103,10 @@ class TabularRegressor(BaseAggregate):
         With ``store_oof``, the mix's held-out prediction for each training row, or
         NaN if ``cv`` never held it out or its ``sample_weight`` is zero. The weights
         were chosen on these rows, so their error is a little optimistic.
+    column_report_ : dict of list
+        How each column of X was read, or why it was left out. Pass it to
+        ``pandas.DataFrame``. The keys are "column", "kind", "used", "n_missing",
+        "detail" and "warning".
     n_splits_ : int
         The number of splits.
     n_features_in_ : int
@@ -150,7 +168,8 @@ class TabularRegressor(BaseAggregate):
         ----------
         X : array-like or frame of shape (n_samples, n_features)
             Numbers, booleans, text, categories, dates and durations, with or without
-            gaps. A frame may be of pandas or of polars.
+            missing values. Numbers and dates may be written as text. A frame may be
+            of pandas or of polars.
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -179,9 +198,23 @@ class TabularRegressor(BaseAggregate):
             rows = np.flatnonzero(counted)
             X, y, weights = take_values(X, rows), y[rows], weights[rows]
 
-        kinds, n_columns = _survey(X, y)
-        encoder = TableEncoder(kinds, seed)
-        candidates = choose_groups(len(y), n_columns, seed) + extras
+        readings = _read_table(X, y)
+        copies = first_copies(readings, y)
+        if groups is None and (self.cv is None or is_integer(self.cv)):
+            splits = keep_copies_together(splits, copies)
+        else:
+            warn_of_split_copies(splits, copies)
+
+        deviance = deviance_of(self.scoring, take_values(X, np.arange(2)), y)
+        formats = [reading.format for reading in readings]
+        encoder = TableEncoder(
+            random_state=seed, formats=formats, log_target=bool(deviance), quiet=True
+        )
+        n_features = self._survey(clone(encoder), X, y, weights, readings)
+        candidates = choose_groups(len(y), n_features, seed)
+        if deviance:
+            candidates = for_deviance(candidates, deviance, y)
+        candidates += extras
 
         search = QAggregatedSearchCV(
             Pipeline([("encode", encoder), ("model", candidates[0].estimator)]),
@@ -197,15 +230,19 @@ class TabularRegressor(BaseAggregate):
         with config_context(enable_metadata_routing=False):
             search.fit(X, y, **_weight_parameters(weights))
         self._take_over(search, candidates)
+        self._prepare_members(X, y, weights, deviance)
         if self.store_oof:
             self.oof_predictions_ = np.full(len(counted), np.nan)
             self.oof_predictions_[counted] = search.oof_predictions_
         return self
 
     def predict(self, X: Data) -> Array:
-        """Return the weighted sum of the predictions of ``estimators_``."""
+        """Return the weighted sum of the predictions of ``estimators_``.
+
+        The columns of a frame are found by name, in any order. Others are ignored.
+        """
         check_is_fitted(self, "estimators_")
-        X = as_table(X)
+        X = select_columns(X, self._names)
         validate_data(self, X, reset=False, skip_check_array=True)
         return self._predict(X)
 
@@ -219,6 +256,49 @@ class TabularRegressor(BaseAggregate):
         if sample_weight is None:
             return scorer(self, X, y)
         return scorer(self, X, y, sample_weight=sample_weight)
+
+    def _survey(
+        self,
+        encoder: TableEncoder,
+        X: Data,
+        y: Array,
+        weights: Array | None,
+        readings: list[Reading],
+    ) -> int:
+        """Encode all the rows, record how, and return the number of features."""
+        # This also finds any unusable value, before the fits would all fail on it.
+        n_features = encoder.fit_transform(X, y, weights).shape[1]
+        self._names = names_of(X)
+        names = list(X.columns) if self._names else range(X.shape[1])
+        doubts = [reading.doubts for reading in readings]
+        self.column_report_ = column_report(names, encoder.encodings_, doubts)
+        return n_features
+
+    def _prepare_members(
+        self, X: Data, y: Array, weights: Array | None, deviance: str | None
+    ) -> None:
+        """Let the fitted members warn, find columns by name, and follow trends."""
+        members = {id(each): each for each in [*self.estimators_, self.best_estimator_]}
+        trends = None
+        for member in members.values():
+            encoder = member["encode"]
+            if not isinstance(encoder, TableEncoder):
+                select = FunctionTransformer(
+                    select_columns, kw_args={"names": self._names}
+                )
+                member.set_params(encode=select if self._names else encoder)
+                continue
+            if trends is None and DATE in self.column_report_["kind"]:
+                counts = (
+                    np.ones(len(y)) if weights is None else weights / weights.mean()
+                )
+                trends = find_trends(
+                    encoder.transform(X), y, counts, encoder.encodings_
+                )
+            if trends:
+                bounds = _prediction_bounds(y, deviance)
+                member.set_params(model=follow_trends(member["model"], trends, bounds))
+            encoder.quiet = False
 
     def _take_over(self, search: QAggregatedSearchCV, candidates: list[Group]) -> None:
         """Keep the search's results, under names that a person can read."""
@@ -236,7 +316,22 @@ class TabularRegressor(BaseAggregate):
 
     def _report(self) -> Report:
         columns = {"weight": "weight", "mean_test_score": "mean_test_score"}
-        return Report(self.cv_results_, columns, self._figures)
+        figures = dict(self._figures)
+        if unused := left_out(self.column_report_):
+            figures["columns left out"] = unused
+        return Report(self.cv_results_, columns, figures)
+
+    def _upgrade(self, state: Params, version: int) -> None:
+        super()._upgrade(state, version)
+        if version == 2 and "estimators_" in state:
+            steps = [member[0] for member in state["estimators_"]]
+            encoder = next((s for s in steps if isinstance(s, TableEncoder)), None)
+            encodings = encoder.encodings_ if encoder else []
+            state["_names"] = list(state.get("feature_names_in_", ()))
+            state["_names"] = encoder._names if encoder else state["_names"]
+            names = state["_names"] or range(len(encodings))
+            doubts = [list[str]()] * len(encodings)
+            state["column_report_"] = column_report(names, encodings, doubts)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -244,13 +339,20 @@ class TabularRegressor(BaseAggregate):
         return tags
 
 
-def _survey(X: Data, y: Array) -> tuple[dict[int, str], int]:
-    """The kinds of the columns, and how many columns they are encoded as."""
+def _read_table(X: Data, y: Array) -> list[Reading]:
+    """Find each column's format from all its rows, and warn of what is doubtful."""
     columns = columns_of(X)
-    kinds = find_kinds(columns)
-    warn_of_unread_text(columns, kinds)
-    # This also finds any unusable value, before the fits would all fail on it.
-    return kinds, TableEncoder(kinds).fit_transform(X, y).shape[1]
+    readings = [read_column(column) for column in columns]
+    for column, reading in zip(columns, readings):
+        warn_of(column.name, reading.doubts)
+    warn_of_totals(columns, readings, y)
+    return readings
+
+
+def _prediction_bounds(y: Array, deviance: str | None) -> tuple[float, ...]:
+    """The range of y, and a floor, since prices and counts must not turn negative."""
+    floor = 0.0 if y.min() >= 0 else -np.inf
+    return float(y.min()), float(y.max()), least_prediction(y) if deviance else floor
 
 
 def _one_target(y: ArrayLike, n_rows: int) -> Array:

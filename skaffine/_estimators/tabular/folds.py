@@ -8,7 +8,9 @@ from sklearn.model_selection import GroupKFold, KFold, check_cv
 
 from ..._typing import Array, Data
 from ..._validation import is_integer, require
-from .reading import GAP, columns_of, read_labels
+from ..._warn import warn
+from .columns import columns_of
+from .labels import MISSING, read_labels
 from .recipe import default_folds
 
 Splits = list[tuple[Array, Array]]
@@ -31,6 +33,28 @@ def choose_splits(
     return list(folds.split(y, y, groups))
 
 
+def keep_copies_together(splits: Splits, first_copies: Array) -> Splits:
+    """Move each row of shuffled folds to the fold of its first copy."""
+    held_out = [np.isin(first_copies, test) for _, test in splits]
+    moved = [(np.flatnonzero(~held), np.flatnonzero(held)) for held in held_out]
+    return [(train, test) for train, test in moved if len(train) and len(test)]
+
+
+def warn_of_split_copies(splits: Splits, first_copies: Array) -> None:
+    """Warn if the user's splits validate many rows on copies of training rows."""
+    leaked = [
+        np.isin(first_copies[test], first_copies[train]) for train, test in splits
+    ]
+    share = np.concatenate(leaked).mean()
+    if share > 0.1 and len(np.unique(first_copies)) < len(first_copies):
+        warn(
+            f"{share:.0%} of the validation rows have an exact copy among the training "
+            "rows of their split. The scores are too good, and candidates that "
+            "memorise get too much weight. Drop the duplicate rows, or leave cv and "
+            "groups unset, which keeps copies in one fold."
+        )
+
+
 def _among_counted(splits: Splits, counted: Array) -> Splits:
     """Renumber the rows, and drop any split that has no counted row on one side."""
     positions = np.cumsum(counted) - 1
@@ -51,6 +75,6 @@ def _group_labels(groups: ArrayLike, counted: Array) -> Array:
     require("The shape of groups", labels.shape, ok, f"({n_rows},)")
     labels = labels.ravel()[counted]
     texts = read_labels(columns_of(labels[:, None])[0])
-    if labels.dtype.kind not in "US" and GAP in texts:
-        raise ValueError("groups has gaps; give every row a group.")
+    if labels.dtype.kind not in "US" and MISSING in texts:
+        raise ValueError("groups contains missing values. Every sample needs a group.")
     return np.array(texts) if labels.dtype == object else labels

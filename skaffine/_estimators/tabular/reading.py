@@ -1,286 +1,210 @@
-"""Reading the columns of an array or a frame as numbers, times or categories.
+"""Deciding what each column holds, and reading it in that way again later."""
 
-Frames are recognised by their methods, so that pandas and polars are never imported.
-"""
-
-import datetime
 import re
-from collections.abc import Callable
-from decimal import Decimal, InvalidOperation
-from numbers import Real
-from typing import Any, NamedTuple
+from collections import Counter
 
 import numpy as np
-from sklearn.utils import check_array
 
-from ..._typing import Array, Data
+from ..._typing import Params
+from . import dates, lookalikes, numbers
+from .cells import CATEGORY, DATE, DURATION, NUMBER, Cells, Reading
+from .columns import SCALAR_TYPES, Column, refuse_infinity
+from .labels import MISSING, standard_labels
 
-NUMBER, DATE, DURATION, CATEGORY = "number", "date", "duration", "category"
-# The label of a missing category. Empty text counts as missing too.
-GAP = ""
-
-_NUMBERS = (Real, Decimal, np.bool_)
-_DURATIONS = (datetime.timedelta, np.timedelta64, datetime.time)
-_DATES = (datetime.date, np.datetime64)
-_TIMES = _DURATIONS + _DATES
-_NUMBERS_AND_TIMES = _NUMBERS + _TIMES
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-# An amount such as "$1,200" or "3,5 %", or the start of a date such as "31/12/2020".
-_FORMATTED = re.compile(
-    r"[-+]?[$€£¥₹]? ?-?\d[\d,.]* ?[%$€£]?$"
-    r"|(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){1,2})(?!\d)"
+# Up to so many labels are few enough for an indicator each.
+FEW_LABELS = 12
+_READERS = {
+    DATE: dates.read_dates,
+    NUMBER: numbers.read_numbers,
+    DURATION: dates.read_durations,
+}
+_KIND_OF_DTYPE = {"f": NUMBER, "M": DATE, "m": DURATION}
+# So many cells of a long column show whether it is worth parsing whole.
+_SAMPLE = 500
+# The start of an amount or a date, as opposed to a name, a UUID or a sentence.
+_LOOKS_NUMERIC = re.compile(
+    r"(?!(?=.*[a-f])[0a-f-]{8,}$)"
+    r"(\W{0,3}0|\S{1,3} ?0+[.,]0|\w+\W{1,2}00?\W+0000).{0,40}"
 )
-_EPOCH = np.datetime64("1970-01-01")
-_DAY = np.timedelta64(1, "D")
 
 
-class Column(NamedTuple):
-    """One column of floats, of numpy's times, or of objects with None for gaps."""
+def read_column(column: Column, format: Params | None = None) -> Reading:
+    """Read a column in a known format, or find its format from all its values.
 
-    name: Any
-    values: Array
-    is_declared_category: bool = False
-
-
-def as_table(X: Data) -> Data:
-    """Return a frame as it is, and anything else as a checked array with two axes."""
-    if _is_pandas(X) or _is_polars(X):
-        if 0 in X.shape:
-            raise ValueError(
-                f"X has {X.shape[0]} samples and {X.shape[1]} columns; it needs at "
-                "least 1 of each."
-            )
-        return X
-    if hasattr(X, "collect"):
-        raise TypeError("X is a lazy frame; pass X.collect().")
-    if np.ma.is_masked(X):
-        raise TypeError("X has masked entries; pass X.filled(np.nan) to mark the gaps.")
-    if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US":
-        X = np.array(X, dtype=object)  # Or the numbers would become text too.
-    return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
-
-
-def columns_of(X: Data) -> list[Column]:
-    """Split a result of :func:`as_table` into columns."""
-    if _is_pandas(X):
-        return [_from_pandas(name, series) for name, series in X.items()]
-    if _is_polars(X):
-        return [_from_polars(series) for series in X.get_columns()]
-    return [_from_numpy(j, values) for j, values in enumerate(X.T)]
+    The values of a column of labels are the ranks of their standard spellings.
+    """
+    if format is None:
+        return _find_format(column)
+    if format["kind"] == CATEGORY:
+        return _as_labels(column, format)
+    refuse_infinity(column)
+    kind, given = format["kind"], _KIND_OF_DTYPE.get(column.values.dtype.kind)
+    if kind == given and format.get("unit") not in ("%", "‰"):
+        return _read_typed(column, format)
+    if given == NUMBER and kind == DATE:
+        column = _as_digits(column)
+    elif given in (DATE, DURATION):  # tolist() would turn nanoseconds into integers.
+        column = column._replace(values=np.array(list(column.values), dtype=object))
+    cells = Cells(column)
+    reading = _READERS[kind](cells, format)
+    unread = cells.present & np.isnan(reading.values)
+    if given and unread.any():
+        raise ValueError(
+            f"Column {column.name!r} of X was fitted as {kind}s, but holds "
+            f"{cells.first(unread)}. Replace it with a {kind}, or with None to mark a "
+            "missing value."
+        )
+    return _with_strays(cells, reading)
 
 
-def _is_pandas(X: Data) -> bool:
-    return hasattr(X, "iloc") and X.ndim == 2 and hasattr(X, "to_numpy")
-
-
-def _is_polars(X: Data) -> bool:
-    return hasattr(X, "get_columns")
-
-
-def _from_pandas(name: Any, series: Any) -> Column:
-    type_name = series.dtype.name
-    if type_name.startswith("period"):
-        series = series.dt.to_timestamp()
-    if series.dtype.kind in "biuf":
-        floats = series.to_numpy(dtype=np.float64, na_value=np.nan)
-        if series.dtype.kind == "f" or _are_exact(floats):
-            return Column(name, floats)
-    # Arrow's dates without a time are read as objects, since gaps defeat to_numpy.
-    if series.dtype.kind == "M" and not type_name.startswith(("date32", "date64")):
-        in_utc = series.to_numpy(dtype="M8[us]", na_value=np.datetime64("NaT", "us"))
-        return Column(name, in_utc)
-    values = np.array(series.astype(object))
-    values[series.isna().to_numpy()] = None
-    return Column(name, values, type_name.startswith(("category", "dictionary")))
-
-
-def _from_polars(series: Any) -> Column:
-    kind = series.dtype.base_type().__name__
-    if series.dtype.is_numeric() or kind == "Boolean":
-        floats = series.cast(float).to_numpy()
-        if not series.dtype.is_integer() or _are_exact(floats):
-            return Column(series.name, floats)
-    if kind in ("Date", "Datetime", "Duration"):
-        return _from_numpy(series.name, series.to_numpy())
-    values = np.fromiter(series.to_list(), dtype=object)
-    return Column(series.name, values, kind in ("Categorical", "Enum"))
-
-
-def _from_numpy(name: Any, values: Array) -> Column:
-    if values.dtype.kind in "biuf":
-        floats = values.astype(np.float64)
-        if values.dtype.kind == "f" or _are_exact(floats):
-            return Column(name, floats)
-    if values.dtype.kind in "mM":
-        return Column(name, values)
-    values = values.astype(object)
-    values[[_is_gap(value) for value in values]] = None
-    return Column(name, values)
-
-
-def _are_exact(integers: Array) -> bool:
-    """Whether integers kept every digit as floats, which matters if they are labels."""
-    return not (np.abs(integers) >= 2**53).any()
-
-
-def _is_gap(value: Any) -> bool:
-    if isinstance(value, _NUMBERS_AND_TIMES):
-        return bool(value != value)
-    return value is None or type(value).__name__ == "NAType"
-
-
-def kind_of(column: Column) -> str:
-    """Say whether a column holds numbers, dates, durations or categories, or raise."""
+def _find_format(column: Column) -> Reading:
     if column.is_declared_category:
-        return CATEGORY
-    if column.values.dtype.kind == "f":
-        return NUMBER
-    if column.values.dtype.kind == "M":
-        return DATE
-    if column.values.dtype.kind == "m":
-        return DURATION
-    present = [value for value in column.values if not _is_blank(value)]
-    types = set(map(type, present))
-    for each in types:
-        is_label = issubclass(each, str | bytes) or each.__name__ == "UUID"
-        if not (is_label or issubclass(each, _NUMBERS_AND_TIMES)):
+        return _as_labels(column, {"codes": lookalikes.why_codes(Cells(column))})
+    if column.values.dtype.kind != "O":
+        refuse_infinity(column)
+        if lookalikes.may_be_compact_dates(column.values):
+            reading = dates.read_dates(Cells(_as_digits(column)), {})
+            if np.array_equal(np.isnan(reading.values), np.isnan(column.values)):
+                return reading
+        return _read_typed(column, {})
+
+    _refuse_other_objects(column)
+    step = len(column.values) // _SAMPLE
+    if step > 1 and _is_mostly_words(column._replace(values=column.values[::step])):
+        return _as_labels(column, {})
+    cells = Cells(column)
+    if not cells.present.any():
+        return Reading(np.full(len(cells.texts), np.nan), {"kind": NUMBER}, [])
+    reading = dates.read_dates(cells, {})
+    if _is_read(cells, reading):
+        return _with_strays(cells, reading)
+    if codes := lookalikes.why_codes(cells):
+        return _as_codes(cells, codes)
+    amounts, durations = (
+        numbers.read_numbers(cells, {}),
+        dates.read_durations(cells, {}),
+    )
+    reading = min(amounts, durations, key=lambda each: np.isnan(each.values).sum())
+    if _is_read(cells, reading):
+        refuse_infinity(column)
+        return _with_strays(cells, reading)
+    return _as_unread_labels(cells, amounts)
+
+
+def _read_typed(column: Column, format: Params) -> Reading:
+    values = column.values
+    if values.dtype.kind == "M":
+        return dates.read_typed_dates(column, format)
+    if values.dtype.kind == "m":
+        return Reading(values / np.timedelta64(1, "D"), {"kind": DURATION}, [])
+    return lookalikes.read_floats(column, format)
+
+
+def _as_digits(column: Column) -> Column:
+    texts = [f"{value:.15g}" for value in column.values]
+    return column._replace(values=np.array(texts, dtype=object))
+
+
+def _refuse_other_objects(column: Column) -> None:
+    for each in set(map(type, column.values)) - {type(None)}:
+        if not (
+            issubclass(each, (str, bytes, *SCALAR_TYPES)) or each.__name__ == "UUID"
+        ):
             raise TypeError(
                 f"Column {column.name!r} of X holds a {each.__name__}. Each value in "
                 "this argument must be a string, a number or a date; convert the "
                 "column or drop it."
             )
-    if types and all(issubclass(each, _DURATIONS) for each in types):
-        return DURATION
-    if all(issubclass(each, _NUMBERS) for each in types):
-        return NUMBER
-    if all(map(_is_date, present)):
-        return DATE
-    return CATEGORY
 
 
-def _is_blank(value: Any) -> bool:
-    return value is None or (isinstance(value, str) and not value.strip())
+def _is_mostly_words(sample: Column) -> bool:
+    cells = Cells(sample)
+    n_numeric = sum(len(r) for s, r in cells.shapes.items() if _LOOKS_NUMERIC.match(s))
+    n_read = max(np.isfinite(f(cells, {}).values).sum() for f in _READERS.values())
+    return bool(max(n_numeric, n_read) < cells.present.sum() / 4 - _SAMPLE / 20)
 
 
-def is_empty(column: Column) -> bool:
-    """Say whether a column holds nothing but gaps."""
-    return all(_is_blank(value) or _is_gap(value) for value in column.values)
-
-
-def is_text(column: Column) -> bool:
-    """Say whether a column holds nothing but text and gaps."""
-    return all(isinstance(value, str) or _is_gap(value) for value in column.values)
-
-
-def _is_date(value: Any) -> bool:
-    try:
-        _to_days(value)
-    except ValueError:
+def _is_read(cells: Cells, reading: Reading) -> bool:
+    """Whether the cells that were not read are strays, and not labels among labels."""
+    known = ~np.isnan(reading.values)
+    unread = [cells.texts[row] for row in np.flatnonzero(cells.present & ~known)]
+    if not unread:
+        return True
+    n_values = len(np.unique(reading.values[known]))
+    are_single = len(set(unread)) == len(unread)
+    if known.sum() <= len(unread):
         return False
-    return True
+    if reading.format.get("boolean"):  # As in Y, N and P, a third word may be a label.
+        return are_single and n_values == 2 and len(unread) <= known.sum() / 9
+    if reading.format["kind"] != NUMBER:
+        # Some part numbers look like dates by chance, but most do not.
+        with_digits = sum(bool(re.search(r"\d", text)) for text in unread)
+        if with_digits > max(1, known.sum() / 9):
+            return False
+    return are_single or len(unread) <= known.sum() / 9 or n_values > FEW_LABELS
 
 
-def read_numbers(column: Column) -> Array:
-    """Return a column as floats, with NaN for gaps."""
-    values = column.values
-    if values.dtype.kind != "f":
-        values = _convert(column, _to_number, NUMBER)
-    refuse_infinity(column.name, values)
-    return values
-
-
-def refuse_infinity(name: Any, values: Array) -> None:
-    """Raise if a column's floats or objects include infinity."""
-    if (values == np.inf).any() or (values == -np.inf).any():
-        raise ValueError(
-            f"Column {name!r} of X holds infinity. Replace it with a number, or with "
-            "NaN to mark a gap."
+def _with_strays(cells: Cells, reading: Reading) -> Reading:
+    """Add a warning that shows the cells that were not read."""
+    rows = np.flatnonzero(cells.present & np.isnan(reading.values))
+    if len(rows):
+        kind = reading.format["kind"]
+        commonest = Counter(map(repr, cells.column.values[rows])).most_common(3)
+        reading.doubts.append(
+            f"is read as {kind}s, but {len(rows)} of its {len(cells.texts)} values "
+            f"cannot be, such as {', '.join(text for text, _ in commonest)}. They are "
+            f"taken as missing values. Replace them with {kind}s, or with None."
         )
+    return reading
 
 
-def read_dates(column: Column) -> Array:
-    """Return a column as days since 1970 in UTC, with NaN for gaps."""
-    if column.values.dtype.kind == "M":
-        return (column.values.astype("M8[us]") - _EPOCH) / _DAY
-    return _convert(column, _to_days, DATE)
+def _as_labels(column: Column, format: Params) -> Reading:
+    labels = standard_labels(column)
+    ranks = {label: float(rank) for rank, label in enumerate(sorted(set(labels)))}
+    ranks[MISSING] = np.nan
+    values = np.array([ranks[label] for label in labels])
+    return Reading(values, {**format, "kind": CATEGORY}, [])
 
 
-def read_durations(column: Column) -> Array:
-    """Return a column of durations or times of day in days, with NaN for gaps."""
-    if column.values.dtype.kind == "m":
-        return column.values / _DAY
-    return _convert(column, _to_duration, DURATION)
+def _as_codes(cells: Cells, reason: str) -> Reading:
+    reading = _as_labels(cells.column, {"codes": reason})
+    is_sure = reason == "its name" or (reason == "leading zeros" and _repeat(reading))
+    if not is_sure:
+        reading.doubts.append(
+            f"holds digits such as {cells.first(cells.present)}, which are read as "
+            f"labels because of {reason}. If they are amounts, convert the column to "
+            "numbers. If they are codes, give it a categorical type."
+        )
+    return reading
 
 
-def read_labels(column: Column) -> list[str]:
-    """Return a column as text, in which 1, 1.0 and True are one label."""
-    return [_to_label(value) for value in column.values.tolist()]
+def _as_unread_labels(cells: Cells, amounts: Reading) -> Reading:
+    """Read labels, with a warning if they may be amounts or dates that are lost so."""
+    reading = _as_labels(cells.column, {})
+    numeric = np.zeros(len(cells.texts), dtype=bool)
+    for shape, rows in cells.shapes.items():
+        if _LOOKS_NUMERIC.fullmatch(shape):
+            numeric[rows] = True
+    numeric |= ~np.isnan(amounts.values) & (not amounts.format["boolean"])
+    if numeric.sum() < cells.present.sum() / 3 or not numeric.any():
+        return reading
+    mixed = [doubt for doubt in amounts.doubts if "mixed units" in doubt]
+    is_many = np.nanmax(reading.values) >= FEW_LABELS
+    if lookalikes.has_code_name(cells.column.name):
+        return reading
+    if not _repeat(reading) or (mixed and is_many):
+        unread = cells.present & np.isnan(amounts.values)
+        shown = unread & numeric if (unread & numeric).any() else unread
+        cause = "has mixed units" if mixed else "has no one format of numbers or dates"
+        reading.doubts.append(
+            f"{cause}, so its values, such as {cells.first(shown)}, are read as "
+            "labels. Convert the column to numbers in one unit or to dates, or give it "
+            "a categorical type if it does hold labels."
+        )
+    return reading
 
 
-def spelled_number(label: str) -> Decimal | None:
-    """Return the finite number that a label spells, exactly. "True" spells one."""
-    if label.strip().lower() in ("true", "false"):
-        return Decimal(label.strip().lower() == "true")
-    if "_" in label:
-        return None  # Python would read the identifier 12_3 as 123.
-    try:
-        number = Decimal(label)
-    except InvalidOperation:
-        return None
-    return number if number.is_finite() else None
-
-
-def looks_formatted(label: str) -> bool:
-    """Say whether a label looks like an amount or a date, and is no plain number."""
-    return bool(_FORMATTED.match(label.strip())) and spelled_number(label) is None
-
-
-def _convert(column: Column, convert: Callable[[Any], float], kind: str) -> Array:
-    converted = np.full(len(column.values), np.nan)
-    for row, value in enumerate(column.values):
-        if _is_blank(value) or _is_gap(value):
-            continue
-        try:
-            converted[row] = convert(value)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise ValueError(
-                f"Column {column.name!r} of X was fitted as {kind}s, but holds "
-                f"{value!r}. Replace it with a {kind}, or with None to mark a gap."
-            ) from error
-    return converted
-
-
-def _to_number(value: Any) -> float:
-    if isinstance(value, _TIMES):
-        raise ValueError("A time is not a number, since its unit is open.")
-    return float(value)
-
-
-def _to_duration(value: Any) -> float:
-    if isinstance(value, datetime.timedelta):
-        return value / datetime.timedelta(days=1)
-    if isinstance(value, np.timedelta64):
-        return float(value / _DAY)
-    if isinstance(value, datetime.time):
-        return (value.hour + value.minute / 60 + value.second / 3600) / 24
-    raise ValueError("This is not a duration, nor a time of day.")
-
-
-def _to_days(value: Any) -> float:
-    if isinstance(value, str) and _ISO_DATE.match(value.strip()):
-        value = datetime.datetime.fromisoformat(value.strip().replace("Z", "+00:00"))
-    if not isinstance(value, _DATES):
-        raise ValueError("This is not a date, nor text that starts as YYYY-MM-DD.")
-    if isinstance(value, datetime.datetime) and value.tzinfo is not None:
-        value = value.astimezone(datetime.timezone.utc).replace(tzinfo=None)
-    return float((np.datetime64(value, "us") - _EPOCH) / _DAY)
-
-
-def _to_label(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    if _is_gap(value):
-        return GAP
-    if isinstance(value, float | bool | np.floating | np.bool_) and value % 1 == 0:
-        return str(int(value))
-    return str(value)
+def _repeat(labels: Reading) -> bool:
+    """Whether most rows share their label with another row."""
+    counts = np.unique(labels.values[~np.isnan(labels.values)], return_counts=True)[1]
+    return bool(np.sum(counts == 1) <= counts.sum() / 5)

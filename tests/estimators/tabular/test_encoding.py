@@ -8,6 +8,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.linear_model import Ridge
 
 from skaffine._estimators.tabular.encoding import TableEncoder
 
@@ -127,7 +128,7 @@ def test_a_label_is_found_when_its_type_changes(fitted, given):
 
 
 def test_texts_that_spell_one_number_stay_apart():
-    encoder = TableEncoder().fit([["3.1"], ["3.10"]] * 2, range(4))
+    encoder = TableEncoder({0: "category"}).fit([["3.1"], ["3.10"]] * 2, range(4))
     found = encoder.transform([["3.1"], ["3.10"], ["3.100"]])
     assert_array_equal(found, [[1, 0], [0, 1], [0, 0]])
 
@@ -148,35 +149,44 @@ def test_huge_numbers_stay_apart_and_one_of_them_does_not_crush_the_rest():
 
 
 @pytest.mark.parametrize("names", [[5, 7], [("a", "min"), ("a", "max")]])
-def test_reordered_columns_are_refused_whatever_their_names(names):
+def test_columns_are_found_whatever_their_names(names):
     X = pd.DataFrame([[1, 20], [3, 40]], columns=pd.Index(names))
     encoder = TableEncoder().fit(X, [0, 1])
     assert_array_equal(encoder.transform(X.to_numpy()), X)
-    with pytest.raises(ValueError, match="same order"):
-        encoder.transform(X.iloc[:, ::-1])
+    assert_array_equal(encoder.transform(X.iloc[:, ::-1]), X)
+    with pytest.raises(ValueError, match="lacks the columns"):
+        encoder.transform(X.iloc[:, :1])
 
 
-def test_reordered_polars_columns_are_refused():
-    X = pl.DataFrame({"a": [1, 3], "b": [20, 40]})
-    with pytest.raises(ValueError, match="same order"):
-        TableEncoder().fit(X, [0, 1]).transform(X.select("b", "a"))
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_columns_are_found_by_name(frame):
+    encoder = TableEncoder().fit(frame({"a": [1, 3], "b": [20, 40]}), [0, 1])
+    new = frame({"id": [[7]], "B ": [5], "a": [6]})
+    assert_array_equal(encoder.transform(new), [[6, 5]])
+    assert list(new.columns) == ["id", "B ", "a"]
+    with pytest.raises(ValueError, match=r"lacks the columns \['a'\]"):
+        encoder.transform(frame({"b": [5], "c": [6]}))
+    with pytest.raises(ValueError, match="one to one"):
+        encoder.transform(frame({"a": [5], "B": [6], "b ": [7]}))
 
 
 def test_a_few_numbers_that_arrive_as_text_are_read():
     found = TableEncoder().fit_transform([["1.5"], [2.5], ["7"], ["?"]], range(4))
-    assert_array_equal(found[:, -1], [1.5, 2.5, 7, 2.5])
+    assert_array_equal(found, [[1.5, 0], [2.5, 0], [7, 0], [2.5, 1]])
 
 
 @pytest.mark.parametrize("prefix", ["row ", "12_"])
 def test_an_identifier_says_nothing(prefix):
     X = [[f"{prefix}{i}"] for i in range(40)]
-    assert_array_equal(TableEncoder().fit_transform(X, range(40)), np.zeros((40, 1)))
+    found = TableEncoder(quiet=True).fit_transform(X, range(40))
+    assert_array_equal(found, np.zeros((40, 1)))
 
 
 def test_numbers_that_arrive_as_text_are_read():
     X = [[str(i)] for i in range(21)] + [["?"]] * 2
     found = TableEncoder().fit_transform(X, range(23))
-    assert_array_equal(found, [[0, i] for i in range(21)] + [[1, 10]] * 2)
+    assert_array_equal(found, [[i, 0] for i in range(21)] + [[10, 1]] * 2)
 
 
 def test_dates_get_the_cycles_that_they_span():
@@ -187,12 +197,26 @@ def test_dates_get_the_cycles_that_they_span():
     assert_allclose(found, np.column_stack([hours / 24, *waves]), atol=1e-8)
 
 
-def test_many_categories_get_their_shrunken_weighted_mean():
-    codes = np.arange(200) % 20
-    X, y = [[f"town {code}"] for code in codes], codes + 100.0 * (np.arange(200) >= 100)
-    encoder = TableEncoder().fit(X, y, sample_weight=9.0 * (y < 100))
-    assert_allclose(encoder.transform(X)[:, -1], (codes - 9.5) / 2)
-    assert not encoder.transform([["elsewhere"]]).any()
+def test_many_categories_get_their_coefficients_in_a_weighted_ridge():
+    rng = np.random.default_rng(0)
+    codes, x, weights = np.arange(200) % 20, rng.normal(size=200), rng.random(200)
+    weights /= weights.mean()
+    y = rng.normal(size=20)[codes] + 5 * x  # Without noise, the least penalty wins.
+    X = pd.DataFrame({"x": x, "town": [f"town {code}" for code in codes]})
+    encoder = TableEncoder(quiet=True).fit(X, y, weights)
+    design = np.c_[np.eye(20)[codes], x / np.sqrt(np.cov(x, aweights=weights, ddof=0))]
+    expected = Ridge(0.02).fit(design, y, weights).coef_[codes]
+    expected -= np.average(expected, weights=weights)
+    assert_allclose(encoder.transform(X)[:, -1], expected, atol=1e-3)
+    assert not encoder.transform(X.assign(town="elsewhere"))[:, 1:].any()
+
+
+def test_a_weekday_gets_indicators_only_if_it_matters():
+    X = table(pd.Series(pd.date_range("2021-01-04", periods=70)))
+    weekday, noise = np.arange(70) % 7, np.random.default_rng(0).normal(size=70)
+    assert TableEncoder().fit_transform(X, noise).shape[1] == 3
+    found = TableEncoder().fit_transform(X, noise + 9 * (weekday == 2))
+    assert_array_equal(found[:, 3:], np.eye(7)[(weekday + 4) % 7])
 
 
 def test_no_training_row_is_encoded_with_its_own_target():
@@ -222,13 +246,10 @@ def test_an_unusable_column_is_named(values, message):
 @pytest.mark.parametrize(
     ("fitted", "given"),
     [
-        ([1, 2], ["dear"]),
         ([1, 2], STAMPS),
         (STAMPS, [1.5]),
-        (STAMPS, ["soon"]),
         (WORDS, [0, 1]),
         (HOURS, [3600]),
-        ([1, 2], HOURS),
     ],
 )
 def test_a_column_that_changes_its_kind_is_named(fitted, given):
@@ -243,3 +264,21 @@ def test_masked_entries_are_not_read_as_values():
         TableEncoder().fit(X, range(3))
     encoded = TableEncoder().fit_transform(X.filled(np.nan), range(3))
     assert_array_equal(encoded, FILLED[:3])
+
+
+def test_an_encoder_of_format_2_still_reads_as_it_did():
+    """It matches labels by their exact spelling, and takes 9999 for a real year."""
+    labels = {"labels": ["a", "A", "?"], "is_text": True, "is_words": True}
+    encodings = [
+        {"kind": "category", **labels},
+        {"kind": "number", "unit": 1.0, "fill": 0.0, "has_gaps": False},
+        {"kind": "date", "periods": [], "fill": 0.0, "has_gaps": False},
+    ]
+    encoder = TableEncoder.__new__(TableEncoder)
+    state = {"kinds": None, "random_state": 0, "_names": [], "n_features_in_": 3}
+    encoder.__setstate__({**state, "encodings_": encodings, "_skaffine_format": 2})
+    X = [["A", "1.330", "9999-01-01"], ["a ", "850", "1970-01-02T12:00+06:00"]]
+    X.append(["?", "1_000", "1970-01-03"])
+    expected = [[0, 1, 0, 1.33, 2932532], [0, 0, 0, 850, 1.25], [0, 0, 1, 1000, 2]]
+    with pytest.warns(UserWarning, match="did not see .* 'a '"):
+        assert_array_equal(encoder.transform(X), expected)

@@ -1,6 +1,7 @@
 """TabularRegressor, as a user meets it."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
-from sklearn.linear_model import LinearRegression, LogisticRegression
-from sklearn.metrics import mean_absolute_error
+from sklearn.linear_model import (
+    GammaRegressor,
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+    RidgeCV,
+)
+from sklearn.metrics import make_scorer, mean_absolute_error, mean_tweedie_deviance
 from sklearn.model_selection import KFold, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -113,13 +121,34 @@ def test_outlying_and_unseen_values_give_tame_predictions(fitted):
     new["town"] = ["Oz", None, "Ely", "Ayr"]
     new["sold"] = pd.to_datetime(["1700-01-01", "2200-01-01", None, None])
     margin = np.ptp(y.to_numpy()) / 2
-    assert (fitted.predict(new) >= y.min() - margin).all()
-    assert (fitted.predict(new) <= y.max() + margin).all()
+    with pytest.warns(UserWarning, match="'sold' of X holds dates such as 1700-01-01"):
+        found = fitted.predict(new)
+    assert (found >= y.min() - margin).all()
+    assert (found <= y.max() + margin).all()
 
 
-def test_reordered_columns_are_refused(fitted):
-    with pytest.raises(ValueError, match="feature names"):
-        fitted.predict(houses(5)[0].iloc[:, ::-1])
+def test_the_model_and_its_export_read_a_second_file(fitted):
+    X, y = houses(40, seed=1)
+    saved = X.iloc[:, ::-1].assign(
+        price=y, town=X["town"].str.upper(), sold=X["sold"].dt.strftime("%d %b %Y")
+    )
+    for model in (fitted, fitted.to_sklearn()):
+        assert_allclose(model.predict(saved), fitted.predict(X))
+        with pytest.warns(UserWarning, match="'town' of X has labels") as caught:
+            model.predict(saved.assign(town="Oz"))
+        assert len(caught) == 1
+        with pytest.raises(ValueError, match=r"lacks the columns \['area'\]"):
+            model.predict(saved.drop(columns="area"))
+
+
+def test_the_report_says_how_each_column_was_read(fitted, capsys):
+    report = pd.DataFrame(fitted.column_report_).set_index("column")
+    assert list(report.index) == list(houses(1)[0])
+    assert list(report.index[~report["used"]]) == ["id", "country"]
+    assert list(report["kind"][1:5]) == ["number", "category", "number", "date"]
+    assert report["n_missing"]["rooms"] == houses(200)[0]["rooms"].isna().sum()
+    fitted.summary()
+    assert re.search(r"left out: 'id' .*'country' \(constant", capsys.readouterr().out)
 
 
 def test_it_is_repeatable_whatever_the_frame_and_the_configuration():
@@ -212,6 +241,8 @@ def test_extra_estimators_join_the_mix():
     assert model.weights_[-1] > 0.999
     assert_allclose(model.predict(X), y, atol=1e-3)
     assert not hasattr(own[-1], "coef_")
+    shuffled = X.iloc[:, ::-1].rename(columns=str.upper).assign(extra=1)
+    assert_allclose(model.to_sklearn().predict(shuffled), model.predict(X))
 
 
 @pytest.mark.parametrize("y", [[0, 1], [0, 1, 5], [4, 4, 4, 4]])
@@ -228,22 +259,101 @@ def test_a_stray_word_among_numbers_is_read_alike_in_every_fold():
     )
 
 
+def test_a_doubt_is_raised_once_and_not_by_the_folds():
+    X = pd.DataFrame({"paid": ["$1", "$2", "$3", "$4", "waived"]})
+    with pytest.warns(UserWarning, match="'paid' of X .*'waived'") as caught:
+        model = TabularRegressor(cv=2).fit(X, [1, 2, 3, 4, 0])
+    assert [str(each.message) for each in caught] == model.column_report_["warning"]
+
+
 @pytest.mark.parametrize(
-    "texts",
+    ("name", "x", "y", "message"),
     [
-        ["850", "900", "950", "1,330"],
-        ["$5", "$6.50", "$7", "$8"],
-        ["5%", "6%", "7%", "8%"],
-        ["1/30/2020", "1/31/2020", "2/1/2020", "2/2/2020"],
-        ["2020-01-30", "2020-01-31", "2020-02-01", "unknown"],
+        ("Total", None, 1, "column 0 holds 'Total'"),
+        (None, "1,200", 1, "1200 in column 1 is the sum"),
+        (None, None, 66, "66 in y is the sum"),
     ],
 )
-def test_amounts_and_dates_that_are_not_read_are_named(texts):
-    X, model = pd.DataFrame({"paid": texts}), TabularRegressor(cv=2)
-    with pytest.warns(UserWarning, match="'paid' of X holds text such as") as caught:
-        model.fit(X, range(4))
-    assert len(caught) == 1
-    model.fit(X.astype("category"), range(4))
+def test_a_last_row_of_totals_is_named(name, x, y, message):
+    X = [["a", 100]] * 12 + [[name, x and x + ".00"]]
+    with pytest.warns(UserWarning, match=f"last row of X .*{message}"):
+        TabularRegressor(cv=2).fit(X, [*range(12), y])
+
+
+def error(model, X, y, n_train):
+    found = model.fit(X[:n_train], y[:n_train]).predict(X[n_train:])
+    return np.mean((found - y[n_train:]) ** 2)
+
+
+def test_many_categories_do_as_well_as_one_hot_ridge():
+    rng = np.random.default_rng(0)
+    codes, x = rng.integers(14, size=(2, 400)), rng.normal(size=400)
+    y = rng.normal(size=14)[codes].sum(axis=0) + 3 * x + rng.normal(size=400) / 5
+    X = pd.DataFrame(np.array(list("abcdefghijklmn"))[codes.T], columns=["p", "q"])
+    X["x"] = x
+    ridge = error(RidgeCV(), pd.get_dummies(X), y, 99)
+    assert error(TabularRegressor(), X, y, 99) < 1.3 * ridge
+
+
+def test_copies_of_a_row_are_held_out_together():
+    rng = np.random.default_rng(0)
+    X, y = np.tile(rng.normal(size=(45, 4)), (2, 1)), np.tile(rng.normal(size=45), 2)
+    numbered = np.c_[np.arange(90), X]
+    assert -TabularRegressor(cv=3).fit(numbered, y).best_score_ > 0.7 * y.var()
+    with pytest.warns(UserWarning, match="have an exact copy"):
+        assert -TabularRegressor(cv=FOLDS).fit(X, y).best_score_ < 0.7 * y.var()
+
+
+def test_rows_that_agree_by_chance_are_not_copies():
+    codes = np.arange(96) % 24
+    X, y = [[f"town {code}"] for code in codes], np.sin(codes)
+    assert -TabularRegressor().fit(X, y).best_score_ < 0.2 * y.var()
+
+
+@pytest.mark.parametrize(
+    ("power", "scoring", "plain"),
+    [
+        (2, "neg_mean_gamma_deviance", GammaRegressor),
+        (
+            1,
+            make_scorer(mean_tweedie_deviance, greater_is_better=False, power=1),
+            PoissonRegressor,
+        ),
+    ],
+)
+def test_a_deviance_scores_every_candidate(power, scoring, plain):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 2))
+    mean = np.exp(X[:, 0] - 0.5)
+    y = rng.poisson(mean) if power == 1 else rng.gamma(5, mean / 5)
+    model = TabularRegressor(scoring=scoring, cv=2).fit(X[:90], y[:90])
+    assert np.isfinite(model.cv_results_["mean_test_score"]).all()
+    peer = plain(alpha=1e-3).fit(X[:90], y[:90])
+    least = mean_tweedie_deviance(y[90:], peer.predict(X[90:]), power=power)
+    assert -model.score(X[90:], y[90:]) < 1.2 * least
+    assert_allclose(model.to_sklearn().predict(X), model.predict(X))
+
+
+@pytest.mark.parametrize(("step", "direction"), [("D", -1), ("9D", 1)])
+def test_a_trend_is_followed_for_half_the_span(step, direction):
+    rng = np.random.default_rng(0)
+    when = pd.date_range("2021-01-04", periods=144, freq=step)[::direction]
+    t, x, weekend = np.arange(144), rng.normal(size=144), when.day_of_week >= 5
+    y = t / 3 + 2 * weekend + x + rng.normal(size=144) / 2
+    X, model = pd.DataFrame({"row": t, "when": when, "x": x}), TabularRegressor()
+    assert error(model, X, y, 96) < 2 * error(Ridge(), np.c_[t, weekend, x], y, 96)
+    assert_allclose(model.to_sklearn().predict(X), model.predict(X))
+    assert_array_equal(pickle.loads(pickle.dumps(model)).predict(X), model.predict(X))
+    far = X.assign(when=when + direction * pd.Timedelta(days=20_000))
+    with pytest.warns(UserWarning, match="'when' of X holds dates"):
+        assert model.predict(far).max() <= y[:96].max() + np.ptp(y[:96]) / 2
+
+
+def test_a_trend_that_has_ended_is_not_followed():
+    t = np.arange(144)
+    X = pd.DataFrame({"when": pd.date_range("2021-01-04", periods=144)})
+    y = np.minimum(t, 40) + np.random.default_rng(0).normal(size=144)
+    assert error(TabularRegressor(), X, y, 96) < 3
 
 
 @pytest.mark.parametrize(
@@ -260,7 +370,7 @@ def test_amounts_and_dates_that_are_not_read_are_named(texts):
         ({}, {"y": np.ma.masked_equal([0, 1, -9, 2], -9)}, "masked"),
         ({}, {"y": np.arange(4) * 1e-200}, "Rescale"),
         ({}, {"y": np.arange(4) * 1e200}, "Rescale"),
-        ({}, {"groups": ["a", "b", None, "a"]}, "groups has gaps"),
+        ({}, {"groups": ["a", "b", None, "a"]}, "groups contains missing"),
         ({}, {"groups": "town"}, "shape of groups"),
         ({}, {"groups": np.eye(4)}, "shape of groups"),
         ({}, {"sample_weight": [0, 1, 0, 0]}, "above zero for 1 sample"),
