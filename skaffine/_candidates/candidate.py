@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Estimator, Params
+from .chain import model_name
 from .template import Template
 
 
@@ -37,7 +38,7 @@ class Candidate(NamedTuple):
     def __str__(self) -> str:
         if self.name is not None:
             return f"candidate {self.name!r}"
-        described = describe(self.params) or self.template.final_type.__name__
+        described = describe(self.params) or self.template.name
         return f"candidate {self.index} ({described})"
 
 
@@ -59,5 +60,5 @@ def short(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return f"{value:.4g}"
     if hasattr(value, "get_params") and not isinstance(value, type):
-        return type(value).__name__
+        return model_name(value)
     return reprlib.repr(value.item() if isinstance(value, np.generic) else value)

@@ -1,12 +1,14 @@
 """An estimator as a chain of steps and a final regressor, and the way back."""
 
 import copy
+import inspect
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sklearn import get_config
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import process_routing
 
@@ -62,6 +64,20 @@ def replace_step(pipeline: Pipeline, depth: int, step: Estimator) -> None:
         replace_step(final, depth - len(steps), step)
     else:
         pipeline.set_params(**{steps[depth][0]: step})
+
+
+def model_name(estimator: Estimator) -> str:
+    """Return the class name of the model inside pipelines and other wrappers."""
+    final = fitted_links(estimator)[-1]
+    name, given = type(final).__name__, inspect.signature(type(final)).parameters
+    wrapped = (
+        getattr(final, n, None) for n in ("estimator", "regressor") if n in given
+    )
+    inner = next((each for each in wrapped if hasattr(each, "fit")), None)
+    if inner is None:
+        return name
+    is_plain = isinstance(final, FrozenEstimator | TransformedTargetRegressor)
+    return model_name(inner) if is_plain else f"{name}({model_name(inner)})"
 
 
 def assemble(estimator: Estimator, fitted: Sequence[Estimator]) -> Estimator:

@@ -1,6 +1,7 @@
 """What the engine knows of an estimator, without holding a copy of it."""
 
 import inspect
+from functools import cached_property
 
 from sklearn.base import ClassifierMixin, RegressorMixin, clone
 from sklearn.dummy import DummyRegressor
@@ -12,7 +13,7 @@ from .._data.isolation import is_scalar, is_stock
 from .._typing import Estimator, Key, Params
 from ..sharing._protocols import TiedToRows
 from ..sharing._registry import shared_fit_for, unhonoured
-from .chain import Link, fitted_links, has_callbacks, links, route
+from .chain import Link, fitted_links, has_callbacks, links, model_name, route
 from .fingerprint import fingerprint
 
 # The methods by which an estimator may respond to X.
@@ -93,6 +94,13 @@ class Template:
         self.why_ordinary = unhonoured(self.shared_fit, self.final_type, common)
         if has_callbacks(final):
             self.why_ordinary = "it has callbacks"
+
+    @cached_property
+    def name(self) -> str:
+        """The class name of the model, inside any wrappers."""
+        if self.small_setting is not None:  # Its arguments hold no estimator.
+            return self.final_type.__name__
+        return model_name(self.build(self.params) if self.params else self.estimator)
 
     def has_ability(self, protocol: type) -> bool:
         """Return whether the shared fit, if there is one, inherits ``protocol``."""

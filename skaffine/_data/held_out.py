@@ -1,6 +1,12 @@
 """A family's predictions for some rows, behind one interface wherever they are."""
 
+import tempfile
+import weakref
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from .._typing import Array, Data
 
@@ -27,8 +33,8 @@ class HeldOut(ABC):
         """Return these predictions as plain data, with no view of the user's X."""
         return self
 
-    def opened(self, X: Data) -> "HeldOut":
-        """Undo :meth:`stored`. X holds the user's rows that were predicted."""
+    def opened(self, rows: Callable[[], Data]) -> "HeldOut":
+        """Undo :meth:`stored`. ``rows`` gives the user's rows that were predicted."""
         return self
 
 
@@ -40,3 +46,48 @@ class InMemory(HeldOut):
 
     def predictions(self, rows: slice | Array) -> Array:
         return self._predictions[rows]
+
+
+class Spill:
+    """A temporary file, which goes when the last predictions in it do."""
+
+    def __init__(self) -> None:
+        self.file: Any = None
+
+    def keep(self, held_out: HeldOut) -> HeldOut:
+        """Move predictions to the file. They stay in memory if it cannot be written."""
+        if not isinstance(held_out, InMemory):
+            return held_out
+        table = held_out.predictions(slice(None))
+        try:
+            if self.file is None:
+                self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+                weakref.finalize(self, self.file.close)
+            offset = self.file.seek(0, 2)
+            for member in table.swapaxes(0, 1):
+                np.ascontiguousarray(member, np.float64).tofile(self.file)
+        except OSError:
+            return held_out
+        return OnDisk(self, offset, table.shape) if table.size else held_out
+
+
+class OnDisk(HeldOut):
+    """Predictions in a file, one member after another."""
+
+    source_width = 1
+
+    def __init__(self, spill: Spill, offset: int, shape: tuple[int, ...]) -> None:
+        self._spill, self._offset = spill, offset
+        self._shape = shape[1], shape[0], shape[2]
+
+    def predictions(self, rows: slice | Array) -> Array:
+        return np.array(self._mapped()[:, rows].swapaxes(0, 1), order="C")
+
+    def of_member(self, position: int) -> Array:
+        return np.array(self._mapped()[position])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InMemory, (self.predictions(slice(None)),)
+
+    def _mapped(self) -> Array:
+        return np.memmap(self._spill.file, np.float64, "r", self._offset, self._shape)

@@ -31,9 +31,14 @@ def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
     return (slice(i, min(i + size, n_rows)) for i in range(0, n_rows, size))
 
 
+def small_table() -> int:
+    """Return how many numbers a table may have and still be cheap to keep."""
+    return min(working_bytes(), _TABLE_BYTES) // 8
+
+
 def is_small(n_numbers: int) -> bool:
     """Return whether a table of so many numbers is cheap to keep."""
-    return 8 * n_numbers <= min(working_bytes(), _TABLE_BYTES)
+    return n_numbers <= small_table()
 
 
 def has_room_for(n_numbers: int) -> bool:

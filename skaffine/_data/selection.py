@@ -1,5 +1,6 @@
 """Selecting rows of whatever a user passes as X, without changing it."""
 
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sklearn.utils import _safe_indexing
 
 from .._typing import Array, Data, Params
 from .._validation import check_lengths
+from .isolation import is_scalar
 from .memory import is_small
 from .rows import Rows, count_rows, is_dask, is_matrix
 
@@ -84,3 +86,23 @@ def _square(X: Data, rows: Any, columns: Array) -> Data:
             f"sparse matrix; got shape {shape}."
         )
     return (X if sparse.issparse(X) else np.asarray(X))[np.ix_(rows, columns)]
+
+
+def can_be_shared(X: Data) -> bool:
+    """Return whether X can be read many times, and a copy of it is wholly separate.
+
+    A generator cannot be read twice, and a copy of a frame shares the lists in it.
+    """
+    if isinstance(X, list | tuple | dict):
+        items = X.values() if isinstance(X, dict) else X
+        return all(is_scalar(item) or can_be_shared(item) for item in items)
+    if isinstance(X, Rows) or sparse.issparse(X):
+        return True
+    if not hasattr(X, "shape"):
+        return False
+    types = getattr(X, "dtypes", None) if len(X.shape) == 2 else None
+    types = [getattr(X, "dtype", None)] if types is None else types
+    if not any(isinstance(each, np.dtype) and each.kind == "O" for each in types):
+        return True
+    cells = set(map(type, np.asarray(X, dtype=object).flat))
+    return all(issubclass(k, Hashable) and not issubclass(k, Iterator) for k in cells)

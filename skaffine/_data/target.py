@@ -1,6 +1,7 @@
 """What y is: numbers, class labels, or anything else."""
 
 import copy
+import math
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -20,13 +21,17 @@ class Target:
         The method whose held-out output can be kept, and compared with ``Y``.
     Y : ndarray of shape (n_samples, n_columns)
         The response of a perfect model. It exists only if there is a response.
+    complaint : str
+        Why the y of regressors is not plain numbers, in case they all reject it.
     """
 
     response: ClassVar[str | None] = None
     Y: Array
 
-    def __init__(self, y: Any) -> None:
-        self.y = y
+    complaint = ""
+
+    def __init__(self, y: Any, complaint: str = "") -> None:
+        self.y, self.complaint = y, complaint
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -34,9 +39,17 @@ class Target:
         return self.Y.shape
 
     @property
+    def width(self) -> int:
+        """About how many numbers a model's response has for each sample."""
+        return math.prod(getattr(self.y, "shape", ())[1:])
+
+    @property
     def levels(self) -> Array:
         """Columns of numbers, by which validation folds can be compared."""
-        return label_codes(self.y)[:, None]
+        try:
+            return label_codes(self.y)[:, None]
+        except (TypeError, ValueError):
+            return np.empty((0, 0))
 
     def take(self, rows: Array) -> "Target":
         """Return the target of some of the samples."""
@@ -59,6 +72,10 @@ class Numbers(Target):
         return np.shape(self.y)
 
     @property
+    def width(self) -> int:
+        return self.Y.shape[1]
+
+    @property
     def levels(self) -> Array:
         return self.Y
 
@@ -79,11 +96,25 @@ class Labels(Target):
             raise ValueError("y does not hold one label for each sample.")
         self.y = y
         self.classes, self.codes = np.unique(labels.ravel(), return_inverse=True)
+        is_text = all(isinstance(label, str) for label in self.classes)
+        if not is_text and (
+            labels.dtype.kind not in "biuf"
+            or np.any(self.classes != np.rint(self.classes))
+        ):
+            raise ValueError("The labels are neither text nor whole numbers.")
 
     @cached_property
     def Y(self) -> Array:  # type: ignore[override]
         """The labels, one-hot encoded."""
         return (self.codes[:, None] == np.arange(len(self.classes))).astype(float)
+
+    @property
+    def width(self) -> int:
+        return len(self.classes)
+
+    @property
+    def levels(self) -> Array:
+        return self.codes[:, None]
 
     def take(self, rows: Array) -> Target:
         part: Any = super().take(rows)

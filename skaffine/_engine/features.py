@@ -29,6 +29,9 @@ class Features:
     new_targets: Sequence[Target] = ()  # Those rows' y, never transformed.
     steps: tuple[Estimator, ...] = ()
     seconds: float = 0.0  # The time that the steps took.
+    is_single_use: bool = (
+        False  # Whether reading X, or an entry of new_X, may spoil it.
+    )
     caches: dict[Key, dict[Key, Any]] = field(default_factory=dict)
     # Takes an estimator, and is entered for as long as its ordinary fit lasts.
     around_fit: Callable[[Estimator], AbstractContextManager[Any]] = nullcontext

@@ -53,7 +53,7 @@ def responses_of(
     X, target = features.new_X[side], features.new_targets[side]
     if isinstance(target, Numbers):
         return predictions_of(fit, features, X, target.Y)
-    if features.target_transforms:
+    if features.target_transforms or (features.is_single_use and len(methods) > 1):
         return Responses({})
     found = {method: _at_once(fit, method, X, target) for method in methods}
     left: dict[str, list[Any]] = {m: [] for m in methods if found[m] is None}

@@ -15,7 +15,7 @@ from .._candidates.families import Family, grouped
 from .._data.isolation import input_for, is_stock, params_for, safe_to_apply
 from .._data.memory import row_blocks
 from .._data.rows import Rows
-from .._data.selection import BLOCKWISE_SCALERS, is_large, take_params
+from .._data.selection import BLOCKWISE_SCALERS, can_be_shared, is_large, take_params
 from .._typing import Data, Estimator, Params
 from .failures import Failure, attempt
 from .features import Features
@@ -42,11 +42,30 @@ def walk(
         child = attempt(fit, features, first, depth, reraise=features.reraise)
         if isinstance(child, Failure):
             yield from ((family, child) for branch in nested for family in branch)
+        elif not is_stock(child.steps[-1]) and not can_be_shared(child.X):
+            yield from _walk_apart(features, child, nested[0], fit)
         elif len(nested) == 1:
             yield from walk(child, nested[0], fit)
         else:
             for branch, smaller in each_size(nested, features, child):
                 yield from walk(smaller, branch, fit)
+
+
+def _walk_apart(
+    before: Features, first: Features, families: Sequence[Family], fit: StepFitter
+) -> Iterator[tuple[Family, Features | Failure]]:
+    """Fit a step again for each candidate, since its output serves only one."""
+    reason, depth = "a step's output can be used only once", len(before.steps)
+    members = [member for family in families for member in family.members]
+    for member in members:
+        alone = Family([member], reason)
+        child: Features | Failure = first
+        if member is not members[0]:
+            child = attempt(fit, before, member, depth, reraise=before.reraise)
+        if isinstance(child, Failure):
+            yield alone, child
+        else:
+            yield from walk(child.changed(is_single_use=True), [alone], fit)
 
 
 def fit_step(features: Features, candidate: Candidate, depth: int) -> Features:

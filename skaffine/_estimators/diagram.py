@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.ensemble import VotingRegressor
 
-from .._candidates.chain import fitted_links
+from .._candidates.chain import fitted_links, model_name
 from .._typing import Estimator, Params
 from .summary import label
 
@@ -38,4 +38,4 @@ def members_block(members: Sequence[Estimator], results: Params) -> Any:
 
 
 def _in_words(member: Estimator) -> str:
-    return " → ".join(type(link).__name__ for link in fitted_links(member))
+    return " → ".join(map(model_name, fitted_links(member)))

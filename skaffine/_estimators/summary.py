@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._candidates.candidate import describe
+from .._candidates.candidate import describe, short
 from .._typing import Array, Params
 
 
@@ -37,7 +37,7 @@ def label(results: Params, index: int) -> str:
     """One candidate in words: its name, if it has one, and its parameters."""
     name = results["name"][index] if "name" in results else ""
     params = describe(results["params"][index])
-    if any(type(value).__name__ == name for value in results["params"][index].values()):
+    if any(short(value) == name for value in results["params"][index].values()):
         return params
     return f"{name}({params})" if name and params else name or params
 

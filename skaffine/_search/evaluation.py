@@ -1,5 +1,6 @@
 """Fitting a family on one split and scoring it. This is what the workers run."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -9,6 +10,7 @@ import numpy as np
 
 from .._candidates.families import Family
 from .._data.held_out import HeldOut, InMemory
+from .._data.memory import small_table
 from .._data.splits import Split
 from .._data.target import Labels, Numbers
 from .._engine.dataset import Dataset
@@ -18,10 +20,12 @@ from .._engine.fitting import FittedFamily, Fitter, notes_of, shared_route
 from .._engine.responses import Responses
 from .._typing import Estimator
 from ..sharing._base import SharedFit
+from ..sharing._protocols import ReadsRows
+from ..sharing._real_fits import OrdinaryFit
 from .results import SplitOutcome
 from .scoring.members import Members
 from .scoring.row_losses import classification_losses
-from .scoring.scorers import Metric, ScoredRows
+from .scoring.scorers import Metric, ScoredRows, is_single
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,15 @@ class Evaluation:
         step_time = getattr(features, "seconds", 0.0) / len(family.members)
 
         start = perf_counter()
-        for fitted in self._fitter(family, n_jobs).fit(family, features):
-            outcome = self._score(fitted, split, scored, is_degenerate, start)
-            outcome.fit_time += step_time
-            yield outcome
-            start = perf_counter()
+        fitter = self._fitter(family, n_jobs)
+        for part in self._parts(family, scored):
+            for fitted in fitter.fit(part, features):
+                outcome = self._score(fitted, split, scored, is_degenerate, start)
+                outcome.fit_time += step_time
+                fitted.responses = []
+                yield outcome
+                del outcome  # Its predictions may have been moved to disk.
+                start = perf_counter()
 
     def on_all_splits(
         self, family: Family, features: Features, split: None, n_jobs: int
@@ -100,6 +108,17 @@ class Evaluation:
         """Return whether some of the rows can be scored only after a real fit."""
         metrics = self.metrics.values()
         return any(metric.is_degenerate(rows) for metric in metrics for rows in scored)
+
+    def _parts(self, family: Family, scored: list[ScoredRows]) -> list[Family]:
+        """Cut a family so that the responses of each part are cheap to hold."""
+        template, members = family.template, family.members
+        if template.has_ability(ReadsRows):  # It holds coefficients if they are fewer.
+            return [family]
+        each = sum(len(rows.rows) for rows in scored) * self.data.target.width
+        n_parts = math.ceil(len(members) / max(1, small_table() // max(each, 1)))
+        size = math.ceil(len(members) / n_parts)
+        starts = range(0, len(members), size)
+        return [Family(members[j : j + size], family.why_ordinary) for j in starts]
 
     def _fit_member(self, family: Family, split: Split, position: int) -> Estimator:
         features = self.data.features(split, family.template).changed(reraise=True)
@@ -169,8 +188,20 @@ class Evaluation:
                 outcome.why_no_predictions = kept
             else:
                 outcome.held_out = kept
+                outcome.by_formula = not is_degenerate and not is_single(answers[0])
+        outcome.gives_labels = _gives_labels(fitted)
         outcome.n_real_fits = fitted.n_real_fits
         return outcome
+
+
+def _gives_labels(fitted: FittedFamily) -> bool:
+    """Whether an estimator that names no type has turned out to be a classifier."""
+    if fitted.members[0].template.estimator_type or not isinstance(
+        fitted.fit, OrdinaryFit
+    ):
+        return False
+    returned = np.asarray(getattr(fitted.fit, "returned", 0.0))
+    return hasattr(fitted.fit.estimator, "classes_") or returned.dtype.kind in "biu"
 
 
 def _held_out(responses: Responses | Failure, rows: ScoredRows) -> HeldOut | Failure:

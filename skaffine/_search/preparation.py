@@ -11,6 +11,7 @@ from sklearn.model_selection import check_cv
 
 from .._candidates.candidate import Candidate, one_for_each_template
 from .._candidates.families import check_memory
+from .._candidates.template import tags_of
 from .._data.rows import is_dask
 from .._data.selection import check_rows, indexable
 from .._data.splits import list_splits
@@ -52,19 +53,24 @@ def prepare(
     routed = routing.route_fit(search, scorers, params)
     for candidate in distinct:
         candidate.template.receive(routed.fit)
+        if target.complaint:
+            candidate.template.why_ordinary = "y is not plain numbers"
     callbacks.prepare(candidates, routed.fit)
     cv = check_cv(search.cv, y, classifier=is_classifier(search))
     splits = list_splits(cv, X, y, routed.split, n_rows)
     check_memory(distinct, max(split.n_train for split in splits))
-    weights, keeps = None, bool(search.store_oof)
+    weights, penalty = None, None
     if isinstance(target, Numbers):
-        weights, keeps = routing.residual_weights(distinct, routed.fit, n_rows), True
+        weights = routing.residual_weights(distinct, routed.fit, n_rows)
+        if search.loss != "auto" or not callable(search.refit):
+            penalty = search.penalty
         _warn_of_leaks(distinct, X, target.Y)
 
     sides: tuple[str, ...] = (
         ("test", "train") if search.return_train_score else ("test",)
     )
     metrics = routed.metrics
+    keeps = penalty is not None or bool(search.store_oof)
     predicts = keeps or any(
         metric.for_template(candidate.template).methods
         for metric in metrics.values()
@@ -73,17 +79,22 @@ def prepare(
     reraise = search.error_score == "raise"
     data = Dataset(X, target, splits, sides if predicts else (), reraise)
     refit = search.refit if isinstance(search.refit, str) else ""
-    raced = metrics.get(refit, next(iter(metrics.values()))) if search.race else None
+    raced = (
+        metrics.get(refit, next(iter(metrics.values())))
+        if search.race and search.race != "halving"
+        else None
+    )
     evaluation = Evaluation(
         data, metrics, sides, search.error_score, search.exact, keeps, raced
     )
-    return Problem(candidates, evaluation, weights, routed.split.get("groups"))
+    return Problem(candidates, evaluation, weights, routed.split.get("groups"), penalty)
 
 
 def target_of(candidates: Sequence[Candidate], y: Any) -> Target:
     """Return y as these candidates understand it.
 
     An estimator that names no type is a regressor if it predicts and y holds numbers.
+    Regressors may accept a y that is not plain numbers, so that is left to them.
     """
     types = {candidate.template.estimator_type for candidate in candidates}
     predicts = all("predict" in c.template.methods for c in candidates)
@@ -93,9 +104,14 @@ def target_of(candidates: Sequence[Candidate], y: Any) -> Target:
         is_numeric = "regressor" in types or np.asarray(y).dtype.kind in "iuf"
         if predicts and is_numeric and types <= {None, "regressor"}:
             return Numbers(y)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError) as error:
         if "regressor" in types:
-            raise
+            tags = (tags_of(c.template.build(c.template.params)) for c in candidates)
+            if y is None and all(each and each.target_tags.required for each in tags):
+                raise
+            if getattr(getattr(y, "dtype", None), "kind", "") in ("m", "M"):
+                raise  # scikit-learn would take a missing date for a huge number.
+            return Target(y, str(error))
     return Target(y)
 
 

@@ -22,6 +22,7 @@ class Problem:
     evaluation: Evaluation
     sample_weight: Array | None  # The weights that reach the final estimators.
     groups: Any
+    penalty: float | None  # That of the mix, or None if the search only selects.
 
     @property
     def data(self) -> Dataset:

@@ -12,8 +12,13 @@ from .._typing import Array
 
 # The name of the metric in ``cv_results_`` when there is only one.
 SINGLE = "score"
-# What the number from a callable is filed under. A callable may also return a dict.
+# What a lone number is filed under, since a callable may return a dict with that key.
 BARE = ""
+
+
+def key_of(metric: str) -> str:
+    """Return what the number from a metric's scorer is filed under."""
+    return BARE if metric == SINGLE else metric
 
 
 @dataclass
@@ -28,6 +33,8 @@ class SplitOutcome(Outcome):
     # By "test" or "train", and then by metric. A score is masked if the scorer raised.
     scores: dict[str, dict[str, Array]] = field(default_factory=dict)
     held_out: HeldOut | None = None
+    by_formula: bool = False  # Whether common metrics were computed from ``held_out``.
+    gives_labels: bool = False  # Whether an estimator of no type acted as a classifier.
     why_no_predictions: Failure | None = None
     # For classifiers in a race: each member's loss on each test row.
     row_losses: list[Array | None] = field(default_factory=list)
@@ -37,7 +44,7 @@ class SplitOutcome(Outcome):
     def scores_of(self, metric: str, side: str = "test", fill: float = np.nan) -> Array:
         """Return the members' scores by one metric, with ``fill`` for failures."""
         scores = self.scores.get(side, {})
-        found = scores.get(metric, scores.get(BARE) if metric == SINGLE else None)
+        found = scores.get(metric, scores.get(key_of(metric)))
         if found is None:
             return np.full(len(self.indices), fill)
         return np.ma.filled(found, fill)
@@ -69,9 +76,9 @@ class Results:
         self.has_run[outcome.indices, outcome.split] = True
         self._returned.update(dict.fromkeys(outcome.scores.get("test", ())))
 
-    def drop(self, index: int, n_splits: int) -> None:
-        """Give up a candidate, and forget what workers ran after its first splits."""
-        self.dropped[index], self.has_run[index, n_splits:] = True, False
+    def drop(self, index: int, spared: slice | list[int]) -> None:
+        """Give up a candidate, and forget what workers ran ahead on some splits."""
+        self.dropped[index], self.has_run[index, spared] = True, False
 
     def counted(self) -> Iterator[SplitOutcome]:
         """Yield the outcomes, less those that workers ran ahead in vain."""

@@ -19,7 +19,7 @@ from .._validation import check_weights
 from .._warn import warn
 from .observers.callbacks import callback_router
 from .results import SINGLE
-from .scoring.scorers import Metric, scorers_for, specs
+from .scoring.scorers import Metric, known_name, scorers_for, specs
 
 _ACCEPTS = "_accept_sample_weight"
 
@@ -65,7 +65,10 @@ def route_fit(search: Estimator, scorers: Params, params: Params) -> Routed:
         fit, split = params, {"groups": params.pop("groups", None)}
         shares = {name: _weights_for(name, scorers[name], params) for name in scorers}
     given = specs(search.scoring)
-    metrics = {n: Metric(given[n], scorers[n], shares[n]) for n in scorers}
+    metrics = {
+        n: Metric(known_name(given[n]) or given[n], scorers[n], shares[n])
+        for n in scorers
+    }
     return Routed(dict(fit), dict(split), metrics)
 
 

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from .._candidates.candidate import Candidate
 from .._candidates.families import Family, find_families
+from .._data.held_out import Spill
+from .._data.memory import is_small
 from .._engine.failures import Failure, Note, attempt, emit, fallback_note
 from .._engine.features import Features
 from .._engine.fitting import Fitter
@@ -41,6 +43,10 @@ class Runner:
         self.problem, self.results, self.n_refits = problem, results, 0.0
         self._schedule, self._observers = schedule, observers
         self._faults: list[Note] = []
+        self.remarks: dict[str, str] = {}  # Lines for ``summary()``, by their headings.
+        n_rows = sum(len(split.test) for split in problem.splits)
+        n_numbers = n_rows * len(problem.candidates) * problem.target.width
+        self._spill = None if is_small(n_numbers) else Spill()
 
     def run(self, policy: Policy) -> None:
         """Evaluate the cells that the policy names, until it names no more."""
@@ -98,6 +104,8 @@ class Runner:
 
     def _record(self, outcomes: Iterable[SplitOutcome]) -> None:
         for outcome in outcomes:
+            if self._spill and outcome.held_out:
+                outcome.held_out = self._spill.keep(outcome.held_out)
             self.results.add(outcome)
             for observer in self._observers:
                 observer.update(outcome)

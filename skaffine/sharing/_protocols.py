@@ -116,6 +116,6 @@ class Recomputed(HeldOut):
         plain._X = None if self._X.is_users else self._X
         return plain
 
-    def opened(self, X: Data) -> HeldOut:
-        rows = self._X or reduce(Rows.through, self._scalers, Rows.of(X))
-        return Recomputed(self._fit, rows, self._n_targets)
+    def opened(self, rows: Callable[[], Data]) -> HeldOut:
+        X = self._X or reduce(Rows.through, self._scalers, Rows.of(rows()))
+        return Recomputed(self._fit, X, self._n_targets)

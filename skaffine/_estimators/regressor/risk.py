@@ -121,7 +121,7 @@ class Risk:
     ) -> Params:
         params = [candidate.params for candidate in candidates]
         return {
-            "name": [c.name or c.template.final_type.__name__ for c in candidates],
+            "name": [c.name or c.template.name for c in candidates],
             **param_columns(params),
             "params": params,
             "weight": np.atleast_2d(weights).mean(axis=0),

@@ -12,22 +12,18 @@ from ..._candidates.candidate import describe
 from ..._candidates.expansion import from_points
 from ..._data.isolation import snapshot
 from ..._data.rows import describe_columns
-from ..._data.target import Numbers
-from ..._engine.failures import Failed, emit, report
-from ..._engine.outcome import report_outcomes
-from ..._engine.schedule import Schedule
+from ..._engine.failures import Failed, report
 from ..._persistence import atomic
 from ..._search.account import account_of_fits
+from ..._search.cross_validation import cross_validate
 from ..._search.cv_results import cv_results
+from ..._search.grid_edge import edge_remarks
 from ..._search.observers import Observer
 from ..._search.observers.callbacks import (
     CallbackSupportMixin,
     callbacks_of,
     with_callbacks,
 )
-from ..._search.observers.verbose import Verbose
-from ..._search.policies import Policy
-from ..._search.policies.race import Race
 from ..._search.preparation import prepare
 from ..._search.problem import Problem
 from ..._search.results import SINGLE, Results
@@ -53,7 +49,7 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
     return_train_score: bool
     loss: str
     exact: bool
-    race: bool
+    race: bool | str
     store_oof: bool
 
     def _list_points(self) -> list[Params]:
@@ -92,7 +88,8 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
         # One clone first, as in GridSearchCV. XGBoost then draws its seed just once.
         candidates = from_points(clone(self.estimator), self._list_points())
         problem = prepare(self, candidates, scorers, X, y, params, callbacks)
-        runner = self._cross_validate(problem, callbacks)
+        runner = cross_validate(self, problem, callbacks)
+        self._remarks = runner.remarks
         self._tabulate(problem, runner.results)
         self._select()
         weighing = Weighing(problem, runner.results, self.loss, self.per_target)
@@ -112,9 +109,13 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
         ok = is_integer(ahead) or isinstance(ahead, str)
         require("pre_dispatch", ahead, ok, "an integer or a string such as '2*n_jobs'")
         require_option("loss", self.loss, ("auto", "squared_error"))
-        for name in ("return_train_score", "exact", "race", "store_oof"):
+        for name in ("return_train_score", "exact", "store_oof"):
             value = getattr(self, name)
             require(name, value, is_bool(value), "a bool, True or False")
+        ok = is_bool(self.race) or (
+            isinstance(self.race, str) and self.race == "halving"
+        )
+        require("race", self.race, ok, "a bool, True or False, or 'halving'")
         scorers = scorers_for(estimator, self.scoring)
         if is_multimetric(self.scoring):
             self._check_refit(list(scorers))
@@ -131,32 +132,9 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
         name = "For multi-metric scoring, the parameter refit"
         require(name, refit, refit in metrics, allowed)
 
-    def _cross_validate(self, problem: Problem, callbacks: Observer) -> Runner:
-        """Fit and score the candidates on the splits, and report any failures."""
-        self.n_splits_ = len(problem.splits)
-        refit = self.refit if isinstance(self.refit, str) else None
-        metrics = list(problem.evaluation.metrics)
-        results = Results(len(problem.candidates), self.n_splits_, metrics, refit)
-        schedule = Schedule(problem.data, self.n_jobs, self.pre_dispatch)
-        policy = Policy(problem)
-        if self.race:
-            policy = Race(problem, self.refit, schedule.n_workers)
-        observers = [Verbose(self.verbose), callbacks] if self.verbose else [callbacks]
-        runner = Runner(problem, results, schedule, observers)
-        runner.run(policy)
-        self._remarks = policy.remarks
-        consequence = (
-            "The score on these train-test partitions for these parameters will be "
-            f"set to {self.error_score}. A candidate gets weight zero if it fails on "
-            "a split where another succeeds."
-        )
-        report_outcomes(list(results.counted()), problem.candidates, consequence)
-        emit(runner.confirmed_faults())
-        return runner
-
     def _tabulate(self, problem: Problem, results: Results) -> None:
         """Set ``cv_results_``, and the attributes that describe its metrics."""
-        evaluation = problem.evaluation
+        evaluation, self.n_splits_ = problem.evaluation, len(problem.splits)
         self.multimetric_ = is_multimetric(self.scoring)
         self.scorer_ = {name: each.scorer for name, each in evaluation.metrics.items()}
         if not self.multimetric_:
@@ -216,10 +194,13 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
         if self.store_oof:
             predictions = weighing.stacked.out_of_fold(np.atleast_2d(self.weights_))
             self.oof_predictions_ = predictions.reshape(target.shape)
+        if hasattr(self, "best_score_"):
+            scores, candidates = runner.results.scores(), runner.problem.candidates
+            self._remarks.update(edge_remarks(candidates, scores, self.best_index_))
         routes = self.cv_results_["route"]
         self._remarks.update(account_of_fits(runner, routes, bool(self.refit)))
         self._fitted_with = settings_of(self.estimator, self.refit, self.scoring)
-        self._fitted_with["is_regression"] = isinstance(target, Numbers)
+        self._fitted_with["is_regression"] = weighing.is_regression
         self._fitted_with["own_score"] = weighing.own_score
         if self.refit:
             self._fitted_with["row_shape"] = row_shape(self.estimators_, X, target.y)

@@ -60,10 +60,12 @@ class QAggregatedSearchCV(BaseSearch):
         Whether a seeded candidate must score exactly as its own fit does. With False,
         more work is shared, and its scores are those of another seed, the same on
         every run. ``best_estimator_`` equals its own fit either way.
-    race : bool, default=False
-        Whether to stop fitting a candidate once it is clearly behind the leader. It
-        then has NaN for the splits that it missed, and no weight. This is a heuristic,
-        and may drop the candidate that would have been best.
+    race : bool or "halving", default=False
+        Whether to stop fitting candidates that are behind. "halving" keeps the best
+        third after each split, and works with any scorer. True drops only those that
+        are clearly worse than the leader. A dropped candidate has NaN for the splits
+        that it missed, and no weight. Both are heuristics, and may drop the candidate
+        that would have been best.
     store_oof : bool, default=False
         Whether to keep ``oof_predictions_``.
 
@@ -76,13 +78,15 @@ class QAggregatedSearchCV(BaseSearch):
     estimators_ : list of regressors
         Those candidates, fitted to all the rows. They may share fitted steps.
     cv_results_ : dict
-        GridSearchCV's columns, then ``route`` and ``weight``. A route names the shared
-        fit, or the reason for an ordinary one. Time that candidates share is divided
-        among them.
-    oof_predictions_ : ndarray, shaped as y
+        GridSearchCV's columns, then ``route``, ``weight`` and ``status``. A route names
+        the shared fit, or the reason for an ordinary one. A status is "complete",
+        "failed", "dropped" or "not run". Time that candidates share is divided among
+        them.
+    oof_predictions_ : ndarray, shaped as y, or (n_samples, n_classes)
         With ``store_oof``, the mix's held-out prediction for each training row: the
         mean if it was held out several times, and NaN if never. The weights were
-        chosen on these rows, so their error is a little optimistic.
+        chosen on these rows, so their error is a little optimistic. For a classifier,
+        these are the best candidate's probabilities, in the order of ``classes_``.
     best_index_ : int
         The candidate that GridSearchCV would pick.
     best_params_ : dict
@@ -154,7 +158,7 @@ class QAggregatedSearchCV(BaseSearch):
         per_target: bool = False,
         loss: str = "auto",
         exact: bool = True,
-        race: bool = False,
+        race: bool | str = False,
         store_oof: bool = False,
     ) -> None:
         self.estimator = estimator

@@ -79,7 +79,7 @@ class QAggregatedRandomizedSearchCV(BaseSearch):
         per_target: bool = False,
         loss: str = "auto",
         exact: bool = True,
-        race: bool = False,
+        race: bool | str = False,
         store_oof: bool = False,
     ) -> None:
         self.estimator = estimator

@@ -8,6 +8,9 @@ from ..._data.splits import Split
 from ..problem import Problem
 from ..results import Results
 
+# A search of so many costly candidates, which took so many seconds, gets a hint.
+_MANY, _SLOW = 4, 1.0
+
 
 class Cells(NamedTuple):
     """Some families, each of which is to run on each of some splits."""
@@ -27,3 +30,11 @@ class Policy:
     def cells(self, results: Results, families: Sequence[Family]) -> Iterator[Cells]:
         """Yield the cells to run next. Each is in ``results`` when this resumes."""
         yield Cells(families, self.problem.splits)
+        costly = {m.index for f in families if not f.is_cheap for m in f.members}
+        outcomes = (o for o in results.outcomes if o.indices[0] in costly)
+        seconds = sum((o.fit_time + o.score_time) * len(o.indices) for o in outcomes)
+        if seconds > _SLOW and len(costly) >= _MANY and len(self.problem.splits) > 2:
+            self.remarks["to save time"] = (
+                'race="halving" keeps only the best third of the candidates after '
+                "each split"
+            )

@@ -1,4 +1,4 @@
-"""``race=True``: running the splits in turn, and dropping clearly worse candidates."""
+"""What races have in common, and ``race=True``, which drops the clearly worse."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from .race_evidence import Evidence, NoRowLosses
 from .race_rule import RaceRule
 
 
-class Race(Policy):
+class Racing(Policy):
     """Runs the costly families as a race, and the cheap ones in full."""
 
     def __init__(self, problem: Problem, refit: Any, n_workers: int) -> None:
@@ -25,28 +25,21 @@ class Race(Policy):
 
     def cells(self, results: Results, families: Sequence[Family]) -> Iterator[Cells]:
         cheap, costly = _by_cost(families)
-        if obstacle := self._obstacle(costly):
+        if obstacle := self.obstacle(costly):
             self.remarks["race"] = f"not run, since {obstacle}"
             yield Cells(families, self.problem.splits)
             return
         yield Cells(cheap, self.problem.splits)
-        evidence = Evidence(self.problem, results)
-        try:
-            fetch = partial(self._lacking, results, costly)
-            dropped = yield from RaceRule(evidence, costly, fetch).run()
-        except NoRowLosses:
-            self.remarks["race"] = "not run, since the metric has no loss for each row"
-            return
-        for index, drop in dropped.items():
-            results.drop(index, drop.n_splits)
-        self.remarks["race"] = (
-            f"dropped {len(dropped)} of {len(results.dropped)} candidates"
-        )
-        if np.isnan(evidence.scores).all():
-            self.remarks["race"] = "not run, since no split gave a score to race by"
+        yield from self.race(results, costly)
+        count = f"{results.dropped.sum()} of {len(results.dropped)}"
+        self.remarks.setdefault("race", f"dropped {count} candidates")
 
-    def _obstacle(self, costly: Sequence[Family]) -> str | None:
-        """What keeps a race from being judged, or from paying."""
+    def race(self, results: Results, costly: Sequence[Family]) -> Iterator[Cells]:
+        """Yield the cells of the costly families, and mark those that are dropped."""
+        raise NotImplementedError
+
+    def obstacle(self, costly: Sequence[Family]) -> str | None:
+        """Return what keeps a race from being judged, or from paying."""
         splits = self.problem.splits
         if callable(self.refit):
             return "a callable refit may want any candidate's scores"
@@ -54,13 +47,34 @@ class Race(Policy):
             return "refit names none of the metrics"
         if len(splits) < 2:
             return "there is only one split"
-        if any(s.tests_on_training_rows or not len(s.test) for s in splits):
+        if not all(len(split.test) and split.n_train for split in splits):
             return "a split has no held-out rows of its own"
-        try:
-            self.problem.target.levels  # noqa: B018
-        except (TypeError, ValueError):
-            return "it needs a dense y, for the loss of each row"
         return None if costly else "the shared fits cost next to nothing"
+
+
+class Race(Racing):
+    """Drops a candidate once its losses on the rows are clearly above the leader's."""
+
+    def race(self, results: Results, costly: Sequence[Family]) -> Iterator[Cells]:
+        evidence = Evidence(self.problem, results)
+        fetch = partial(self._lacking, results, costly)
+        protected = partial(best_of_each_kind, self.problem)
+        try:
+            dropped = yield from RaceRule(evidence, costly, fetch, protected).run()
+        except NoRowLosses:
+            self.remarks["race"] = "not run, since the metric has no loss for each row"
+            return
+        for index, drop in dropped.items():
+            results.drop(index, slice(drop.n_splits, None))
+        if np.isnan(evidence.scores).all():
+            self.remarks["race"] = "not run, since no split gave a score to race by"
+
+    def obstacle(self, costly: Sequence[Family]) -> str | None:
+        if any(split.tests_on_training_rows for split in self.problem.splits):
+            return "a split has no held-out rows of its own"
+        if not self.problem.target.levels.size:
+            return "it needs a dense y, for the loss of each row"
+        return super().obstacle(costly)
 
     def _lacking(
         self,
@@ -85,6 +99,14 @@ class Race(Policy):
             if not self.problem.data.reraise:
                 stop = max(stop, first + math.ceil(self.n_workers / len(alike)))
             yield Cells(alike, self.problem.splits[first:stop])
+
+
+def best_of_each_kind(problem: Problem, means: Array) -> list[int]:
+    """Return the best candidate of each class of estimator, if they are to be mixed."""
+    best: dict[type, int] = {}
+    for index in np.argsort(-means, kind="stable")[: np.sum(~np.isnan(means))].tolist():
+        best.setdefault(problem.candidates[index].template.final_type, index)
+    return [] if problem.penalty is None else list(best.values())
 
 
 def _by_cost(families: Sequence[Family]) -> tuple[list[Family], list[Family]]:

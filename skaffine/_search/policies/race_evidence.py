@@ -1,10 +1,9 @@
-"""What a race is judged on: scores, losses by block of rows, and alike splits."""
+"""What a race is judged on: scores, and losses by block of rows."""
 
 import math
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
 
 from ..._data.target import Numbers, label_codes
 from ..._typing import Array
@@ -13,12 +12,10 @@ from ..results import Results, SplitOutcome
 from ..scoring.recognition import metric_of_predictions
 from ..scoring.row_losses import has_formula, regression_losses
 from ..scoring.scorers import Metric
+from .caution import enough_splits, splits_differ
 
 # Losses are summed over blocks of rows. Each block costs a call of a user's metric.
 _BLOCKS, _BLOCKS_FOR_A_SCORER = 512, 20
-# Test folds whose targets differ with less than this chance are not a random sample.
-_SUSPICIOUS = 1e-3
-_MIN_ROWS = 30
 
 
 class NoRowLosses(Exception):
@@ -34,6 +31,11 @@ class Evidence:
         self._is_regression = isinstance(problem.target, Numbers)
         self._places: dict[tuple[int, int], tuple[SplitOutcome, int]] = {}
         self._losses: dict[tuple[int, int], Array] = {}
+        self.splits_differ = splits_differ(problem)
+        # How many splits every candidate runs before any is judged.
+        self.first_stop = enough_splits(self.splits)
+        if self.splits_differ:
+            self.first_stop = max(self.first_stop, 2, math.ceil(len(self.splits) / 2))
         self.update()
 
     def update(self) -> None:
@@ -42,25 +44,6 @@ class Evidence:
         for outcome in self._results.outcomes:
             for position, index in enumerate(outcome.indices.tolist()):
                 self._places[index, outcome.split] = outcome, position
-
-    @cached_property
-    def splits_differ(self) -> bool:
-        """Whether one split may mislead: by groups, time order, or sorted rows."""
-        sizes = [split.n_train for split in self.splits]
-        if self._groups is not None or max(sizes) > 1.2 * min(sizes):
-            return True
-        if all(split.test.min() > split.train.max() for split in self.splits):
-            return True
-        return any(map(self._folds_differ, self._problem.target.levels.T))
-
-    @cached_property
-    def first_stop(self) -> int:
-        """How many splits every candidate runs before any is judged."""
-        n_rows = np.cumsum([len(split.test) for split in self.splits])
-        stop = int(np.searchsorted(n_rows, _MIN_ROWS)) + 1
-        if self.splits_differ:
-            return max(stop, 2, math.ceil(len(self.splits) / 2))
-        return stop
 
     def losses(self, index: int, number: int) -> Array:
         """Return a candidate's loss on a split, as a sum with a term for each block."""
@@ -118,16 +101,3 @@ class Evidence:
             units = label_codes(self._groups[test])
         n_units = int(units.max()) + 1
         return units * min(most, n_units) // n_units
-
-    def _folds_differ(self, target: Array) -> bool:
-        """Whether the test folds hold larger or smaller targets than chance gives."""
-        ranks = stats.rankdata(target)
-        spread = ranks.var() * len(ranks) / max(len(ranks) - 1, 1)
-        if not spread:
-            return False
-        # Kruskal and Wallis's statistic, for folds that may overlap.
-        shifts = [
-            len(split.test) * (ranks[split.test].mean() - ranks.mean()) ** 2
-            for split in self.splits
-        ]
-        return bool(stats.chi2.sf(sum(shifts) / spread, len(shifts)) < _SUSPICIOUS)

@@ -38,6 +38,7 @@ class RaceRule:
     ``raced`` lists the families that may lose members. ``fetch(indices, n_splits)``
     names the cells that those candidates lack on the first ``n_splits`` splits. The
     methods that need more cells are generators, which yield them to the runner.
+    ``protected`` takes the mean scores so far, and lists the candidates that must stay.
     """
 
     def __init__(
@@ -45,8 +46,9 @@ class RaceRule:
         evidence: Evidence,
         raced: Sequence[Family],
         fetch: Callable[[Array, int], Iterator[Cells]],
+        protected: Callable[[Array], list[int]],
     ) -> None:
-        self._evidence, self._fetch = evidence, fetch
+        self._evidence, self._fetch, self._protected = evidence, fetch, protected
         self._raced = np.concatenate([family.indices for family in raced])
 
     def run(self) -> Generator[Cells, None, dict[int, Drop]]:
@@ -90,8 +92,11 @@ class RaceRule:
                 return dropped, fallen
             leader = self._leader(stop, barred | dropped.keys())
             if stop < n_splits and leader is not None:
+                means = self._evidence.scores[:, :stop].mean(axis=1)
+                means[list(dropped)] = np.nan
+                staying = {leader, *self._protected(means)}
                 for index in running.tolist():
-                    if index != leader and self._is_beaten(index, leader, stop):
+                    if index not in staying and self._is_beaten(index, leader, stop):
                         dropped[index] = Drop(stop, leader)
             done = stop
         return dropped, set()

@@ -1,14 +1,13 @@
-"""Common metrics for a whole family at once, from sums over blocks of residuals."""
+"""Common metrics of regressors for a whole family, from blocks of residuals."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..._data.memory import row_blocks
 from ..._typing import Array
 
-# A scorer is taken for the first that it equals. On folds of one row, the mean of the
-# roots is the absolute error, so that comes first.
 NAMES = (
     "r2",
     "explained_variance",
@@ -29,49 +28,37 @@ def family_scores(
     weights: Array | None,
 ) -> Array:
     """The named score of each candidate. ``read`` gives residuals, ``width`` a row."""
-    w = np.full(len(Y), 1 / len(Y)) if weights is None else weights / weights.sum()
-    means: dict[str, Array] = {}
-    centre = None
-    for rows in row_blocks(len(Y), width):
-        residuals = read(rows)
-        terms = {}
-        if "absolute" in name:
-            terms["size"] = np.abs(residuals)
-        if "percentage" in name:
-            terms["share"] = terms["size"] / np.maximum(np.abs(Y[rows, None]), _EPS)
-        if name == "explained_variance":
-            centre = residuals[0] if centre is None else centre
-            terms["shifted"] = residuals - centre
-            terms["shifted square"] = terms["shifted"] ** 2
-        found = {key: _mean(w[rows], term) for key, term in terms.items()}
-        found["square"] = _mean(w[rows], residuals, residuals)
-        means = {key: means.get(key, 0.0) + mean for key, mean in found.items()}
-    return _by_target(name, means, Y, weights).mean(axis=1)
+    w = np.ones(len(Y)) if weights is None else weights
+
+    def mean(term: Callable[[Array, slice], tuple[Array, ...]]) -> Array:
+        """The mean over the rows of a product of factors, which is never formed."""
+        total: Any = 0.0
+        for rows in row_blocks(len(Y), width):
+            factors = term(read(rows), rows)
+            flat = [factor.reshape(len(factor), -1) for factor in factors]
+            sums = np.einsum("i" + ",ij" * len(flat) + "->j", w[rows], *flat)
+            total = total + sums.reshape(factors[0].shape[1:])
+        return total / w.sum()
+
+    if name == "neg_mean_absolute_error":
+        losses = mean(lambda R, rows: (np.abs(R),))
+    elif name == "neg_mean_absolute_percentage_error":
+        sizes = np.maximum(np.abs(Y[:, None]), _EPS)
+        losses = mean(lambda R, rows: (np.abs(R) / sizes[rows],))
+    elif name == "explained_variance":
+        centre = mean(lambda R, rows: (R,))
+        losses = mean(lambda R, rows: (R - centre,) * 2)
+    else:
+        losses = mean(lambda R, rows: (R, R))
+    if name.startswith("neg_"):
+        return -(np.sqrt(losses) if "root" in name else losses).mean(axis=1)
+    if name == "r2" and len(Y) < 2:
+        return np.full(len(losses), np.nan)
+    return _explained(losses, Y, weights).mean(axis=1)
 
 
-def _mean(w: Array, *factors: Array) -> Array:
-    """The weighted sum over rows of a product, which is never formed."""
-    flat = [factor.reshape(len(w), -1) for factor in factors]
-    sums = np.einsum("i" + ",ij" * len(flat) + "->j", w, *flat)
-    return sums.reshape(factors[0].shape[1:])
-
-
-def _by_target(
-    name: str, means: dict[str, Array], Y: Array, weights: Array | None
-) -> Array:
-    match name:
-        case "neg_mean_squared_error":
-            return -means["square"]
-        case "neg_root_mean_squared_error":
-            return -np.sqrt(means["square"])
-        case "neg_mean_absolute_error":
-            return -means["size"]
-        case "neg_mean_absolute_percentage_error":
-            return -means["share"]
-        case "explained_variance":
-            left = means["shifted square"] - means["shifted"] ** 2
-        case _:
-            left = means["square"] if len(Y) > 1 else means["square"] * np.nan
+def _explained(left: Array, Y: Array, weights: Array | None) -> Array:
+    """The share of each target's variance that is explained, if so much is left."""
     centred = Y - np.average(Y, axis=0, weights=weights)
     variance = np.average(centred**2, axis=0, weights=weights)
     # For a constant target scikit-learn gives 1 to a perfect fit and 0 to any other.

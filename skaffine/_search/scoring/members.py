@@ -12,7 +12,7 @@ from ..._data.isolation import input_for, own_copy, own_params, unshared
 from ..._engine.failures import Note
 from ..._engine.responses import Responses
 from ..._typing import Array, Estimator
-from ..results import BARE, SINGLE
+from ..results import SINGLE, key_of
 from .scorers import Metric, Predicted, ScoredRows, as_number
 
 _ONE_ROW = Note(
@@ -50,7 +50,7 @@ class Members:
                 self.notes.append(_ONE_ROW)
             left = np.flatnonzero(np.ma.getmask(known))
             if len(left) < self.count:
-                scores[_key(name, given)] = known
+                scores[key_of(name)] = known
             for position in left.tolist():
                 pending.setdefault(position, []).append(name)
 
@@ -97,10 +97,6 @@ class Members:
             )
             self.notes.append(Note(message, UserWarning))
             return {}
-        if _key(name, metric) == BARE and isinstance(result, dict):
+        if name == SINGLE and isinstance(result, dict):
             return {key: as_number(value) for key, value in result.items()}
-        return {_key(name, metric): as_number(result)}
-
-
-def _key(name: str, metric: Metric) -> str:
-    return BARE if name == SINGLE and callable(metric.spec) else name
+        return {key_of(name): as_number(result)}

@@ -1,7 +1,8 @@
 """Finding out which metric of the predictions a scorer computes.
 
-A scorer does not say what it is. But its scores are known for every candidate and
-split, and so are the predictions, so it can be compared with the common metrics.
+A user's function does not say what it is. But its scores are known for every candidate
+and split, and so are the predictions, so it can be compared with the common metrics.
+Metrics that agree on the candidates may differ on a mix, so agreement is not enough.
 """
 
 from typing import Any
@@ -18,6 +19,7 @@ from .scorers import Metric
 
 # The own scores of generalised linear models, by name, with their Tweedie powers.
 _DEVIANCES = {"d2_poisson": 1, "d2_tweedie": 1.5, "d2_gamma": 2}
+_TRIALS = 3
 
 
 def known_scorer(name: str) -> Any:
@@ -43,9 +45,12 @@ def metric_of_predictions(
         templates = [c.template for c in one_for_each_template(problem.candidates)]
         if all(metric.for_template(template).spec == "r2" for template in templates):
             return metric.for_template(templates[0])
-        for spec in (*formulas.NAMES, *_DEVIANCES):
-            common = Metric(spec, known_scorer(spec), metric.params)
-            if _gives_the_scores(common, problem, results, n_splits):
+        # On folds of one row, the RMSE is the absolute error, which is listed first.
+        specs = *formulas.NAMES, *_DEVIANCES
+        for common in (Metric(s, known_scorer(s), metric.params) for s in specs):
+            if _gives_the_scores(
+                common, problem, results, n_splits
+            ) and _holds_for_a_mix(common, metric, problem, results, n_splits):
                 return common
     return metric if metric.methods else None
 
@@ -67,10 +72,42 @@ def _gives_the_scores(
         responses = Responses({}, rows.open(outcome.held_out))
         found = common.of_responses(responses, len(scores), rows, "regressor")
         found = np.ma.filled(found, np.nan)
-        # Scores that are shares of the variance are told apart by their gap to one.
-        size = np.minimum(np.abs(scores), np.abs(1 - scores))
-        is_equal = np.abs(found - scores) <= 1e-5 * size + 1e-14 * np.abs(scores)
-        if not is_equal[known].all():
+        if not _are_equal(found, scores)[known].all():
             return False
         n_compared += 1
     return n_compared > 0
+
+
+def _holds_for_a_mix(
+    common: Metric, metric: Metric, problem: Problem, results: Results, n_splits: int
+) -> bool:
+    """Whether two metrics that agree on the candidates also agree between them.
+
+    A scorer of predictions is tried on values between the predictions and y. One that
+    takes the estimator cannot be, so it is trusted only if the predictions are not
+    all whole numbers: on those, rounding changes nothing and many losses coincide.
+    """
+    n_tried = 0
+    for outcome in results.counted():
+        rows = problem.test_rows[outcome.split]
+        if not outcome.held_out or outcome.split >= n_splits or not len(rows.rows):
+            continue
+        predictions = rows.open(outcome.held_out).of_member(0)
+        if not metric.methods:
+            if (predictions != np.rint(predictions)).any():
+                return True
+        elif (predictions != rows.Y).any() and not common.is_degenerate(rows):
+            shares = np.random.default_rng(0).uniform(0.2, 0.9, predictions.shape)
+            between = rows.Y + shares * (predictions - rows.Y)
+            scores = [each.of_predictions(between, rows) for each in (common, metric)]
+            if not _are_equal(*scores):
+                return False
+            if (n_tried := n_tried + 1) == _TRIALS:
+                break
+    return n_tried > 0
+
+
+def _are_equal(found: Any, scores: Any) -> Any:
+    # Scores that are shares of the variance are told apart by their distance from one.
+    size = np.minimum(np.abs(scores), np.abs(1 - scores))
+    return np.abs(found - scores) <= 1e-5 * size + 1e-14 * np.abs(scores)

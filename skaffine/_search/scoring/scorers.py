@@ -1,5 +1,7 @@
 """The ``scoring`` argument as metrics, and their scores of known predictions."""
 
+import inspect
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from numbers import Real
@@ -15,16 +17,17 @@ from ..._data.held_out import HeldOut, InMemory
 from ..._data.isolation import own_copy, own_params
 from ..._data.rows import loaded
 from ..._data.selection import take_params
-from ..._data.target import Numbers, Target
+from ..._data.target import Labels, Numbers, Target
 from ..._engine.dataset import Dataset
 from ..._engine.responses import Responses
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import require
 from ..results import SINGLE
-from . import formulas
+from . import classification, formulas
 
 _MADE_SCORER = type(make_scorer(r2_score))
 _named_scorer = cache(get_scorer)
+_FORMULAS = (*formulas.NAMES, *classification.NAMES)
 
 
 def is_multimetric(scoring: Any) -> bool:
@@ -80,9 +83,7 @@ class ScoredRows:
 
     def open(self, held_out: HeldOut) -> HeldOut:
         """Return stored predictions of these rows, ready to be read."""
-        return held_out.opened(
-            self.data.take(self.rows) if held_out.source_width else None
-        )
+        return held_out.opened(partial(self.data.take, self.rows))
 
     def select(self, params: Params) -> Params:
         """Cut the parameters that have a value for each row down to these rows."""
@@ -112,7 +113,7 @@ class Metric:
     @property
     def formula(self) -> str | None:
         """The name under which a whole family can be scored at once, if any."""
-        is_known = isinstance(self.spec, str) and self.spec in formulas.NAMES
+        is_known = isinstance(self.spec, str) and self.spec in _FORMULAS
         return (
             self.spec if is_known and self.params.keys() <= {"sample_weight"} else None
         )
@@ -155,30 +156,44 @@ class Metric:
 
         ``tag`` is the members' estimator type.
         """
-        scores, is_found = np.full(count, np.nan), np.zeros(count, dtype=bool)
-        held_out, returned = responses.held_out, responses.by_method.get("predict", ())
-        # Given single precision, scikit-learn may compute in it.
-        is_single = any(
-            getattr(each, "dtype", "") == "float32" for each in returned[:1]
-        )
-        if self.formula and held_out is not None and not is_single:
-            read, width = partial(held_out.residuals, rows.Y), count * rows.Y.shape[1]
-            scores = formulas.family_scores(
-                self.formula, read, width, rows.Y, self.weights(rows)
-            )
-            is_found = np.isfinite(scores) | (self.formula == "r2" and len(rows.Y) < 2)
+        scores = self._by_formula(responses, count, rows, tag)
+        is_found = np.isfinite(scores)
+        if self.formula == "r2" and len(rows.rows) < 2 and responses.held_out:
+            return scores  # It has no value on one row.
         # Some estimators flatten their predictions for a column, and a metric may mind.
-        has_flat = held_out is not None and np.shape(rows.y)[1:] != (1,)
+        has_flat = responses.held_out and np.shape(rows.y)[1:] != (1,)
         if self.methods and (responses.by_method or has_flat):
             for position in np.flatnonzero(~is_found).tolist():
-                try:
-                    member = Predicted.member(responses, position, tag, rows)
-                    params = own_params(rows.select(self.params))
-                    score = self.scorer(member, None, own_copy(rows.y), **params)
-                    scores[position], is_found[position] = as_number(score), True
-                except Exception:  # With the real estimator, the scorer will show it.
-                    continue
+                # With the real estimator, the scorer will show any error.
+                with suppress(Exception):
+                    scores[position] = self.ask(responses, position, rows, tag)
+                    is_found[position] = True
         return scores if is_found.all() else np.ma.MaskedArray(scores, ~is_found)
+
+    def ask(
+        self, responses: Responses, position: int, rows: ScoredRows, tag: str | None
+    ) -> float:
+        """Return what the scorer itself gives for one member's known responses."""
+        member = Predicted.member(responses, position, tag, rows)
+        params = own_params(rows.select(self.params))
+        return as_number(self.scorer(member, None, own_copy(rows.y), **params))
+
+    def _by_formula(
+        self, responses: Responses, count: int, rows: ScoredRows, tag: str | None
+    ) -> Array:
+        """All the members' scores at once, with NaN where no formula applies."""
+        name, held_out, scores = self.formula, responses.held_out, None
+        if name in formulas.NAMES and held_out and not is_single(responses):
+            read, width = partial(held_out.residuals, rows.Y), count * rows.Y.shape[1]
+            scores = formulas.family_scores(
+                name, read, width, rows.Y, self.weights(rows)
+            )
+        is_classifier = tag == "classifier" and isinstance(rows.target, Labels)
+        if name in classification.NAMES and is_classifier:
+            with suppress(LookupError, TypeError, ValueError):
+                arguments: Any = name, responses, rows.target, self.weights(rows)
+                scores = classification.family_scores(*arguments)
+        return np.full(count, np.nan) if scores is None else scores
 
     def of_predictions(self, predictions: Array, rows: ScoredRows) -> float:
         """Return the score of predictions shaped as Y, or NaN if none is found."""
@@ -186,6 +201,29 @@ class Metric:
         responses = Responses({"predict": [as_y]}, InMemory(predictions[:, None]))
         scores = self.of_responses(responses, 1, rows, "regressor")
         return float(np.ma.filled(scores, np.nan)[0])
+
+
+def is_single(responses: Any) -> bool:
+    """Return whether predictions are float32, in which a scorer may then compute."""
+    returned = responses.by_method.get("predict", ())[:1]
+    return any(np.asarray(each).dtype == np.float32 for each in returned)
+
+
+def known_name(scorer: Any) -> str | None:
+    """Return the name of a common scorer that ``make_scorer`` has made again."""
+    with suppress(AttributeError, TypeError, ValueError):
+        for name in _FORMULAS if type(scorer) is _MADE_SCORER else ():
+            named = _named_scorer(name)
+            is_same_function = scorer._score_func is named._score_func
+            if is_same_function and _recipe(scorer) == _recipe(named):
+                return name
+    return None
+
+
+def _recipe(scorer: Any) -> tuple[Any, ...]:
+    arguments = inspect.signature(scorer._score_func).bind(None, None, **scorer._kwargs)
+    arguments.apply_defaults()
+    return scorer._sign, scorer._response_method, arguments.arguments
 
 
 def as_number(score: Any) -> float:

@@ -51,6 +51,8 @@ class Weighing:
         self._problem, self._results, self._per_target = problem, results, per_target
         self._follows_metric = loss == "auto"
         self._scores = results.scores()
+        gives_labels = any(outcome.gives_labels for outcome in results.outcomes)
+        self.is_regression = isinstance(problem.target, Numbers) and not gives_labels
         # A split on which no candidate has a score says nothing against any.
         self._scored = ~np.isnan(self._scores).all(axis=0)
 
@@ -64,9 +66,9 @@ class Weighing:
             if not self._scores_below_best(weights.values):
                 return weights
             reason = "no mix scored as well on the held-out rows"
-        by_target = self._per_target and isinstance(self._problem.target, Numbers)
+        by_target = self._per_target and self.is_regression
         values = np.zeros(
-            (self.stacked.Y.shape[1] if by_target else 1, len(self._scores))
+            (self._problem.target.width if by_target else 1, len(self._scores))
         )
         values[:, best] = 1.0
         return Weights(values, f"all on the best candidate, since {reason}")
@@ -100,7 +102,7 @@ class Weighing:
 
     def _why_only_the_best(self, best: int, is_chosen_by_rule: bool) -> str | None:
         """Return why no mix can be judged, or None if one can."""
-        if not isinstance(self._problem.target, Numbers):
+        if not self.is_regression:
             return "only regressors are mixed"
         if self._follows_metric:
             if is_chosen_by_rule:
@@ -182,7 +184,7 @@ class Weighing:
     @cached_property
     def _metric(self) -> Metric | None:
         problem = self._problem
-        if not (self._follows_metric and isinstance(problem.target, Numbers)):
+        if not (self._follows_metric and self.is_regression):
             return None
         return metric_of_predictions(problem, self._results, len(problem.splits))
 

@@ -1,5 +1,6 @@
 """Every candidate's held-out predictions, with the splits stacked."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,9 @@ from ..._data.held_out import HeldOut
 from ..._data.memory import row_blocks
 from ..._data.splits import Split
 from ..._risk.sums import ResidualSums, ResidualTable, RowGroup
+from ..._solver import MAX_ITER, TOL
 from ..._typing import Array
+from ...procedures._aggregate import solve
 from ..problem import Problem
 from ..results import Results
 
@@ -16,15 +19,20 @@ from ..results import Results
 class StackedPredictions:
     """The held-out predictions of the splits on which any candidate has some.
 
-    A split on which none could predict says nothing about the weights.
+    A split on which none could predict says nothing about the weights. If any
+    ``numbers`` are given, only those splits count.
     """
 
-    def __init__(self, problem: Problem, results: Results) -> None:
+    def __init__(
+        self, problem: Problem, results: Results, numbers: Sequence[int] = ()
+    ) -> None:
         splits, self._test_rows = problem.splits, problem.test_rows
         self.Y, self.n_candidates = problem.target.Y, len(problem.candidates)
         self._parts: dict[int, list[tuple[Array, HeldOut]]] = {}
         counts = np.zeros(self.n_candidates, dtype=int)
         for outcome in results.counted():
+            if numbers and outcome.split not in numbers:
+                continue
             if outcome.held_out is not None and len(splits[outcome.split].test):
                 held_out = self._test_rows[outcome.split].open(outcome.held_out)
                 self._parts.setdefault(outcome.split, []).append(
@@ -96,6 +104,22 @@ class StackedPredictions:
         return np.divide(
             total, counts, out=np.full_like(total, np.nan), where=counts > 0
         )
+
+
+def support_so_far(
+    problem: Problem, results: Results, numbers: Sequence[int], allowed: Array
+) -> Array:
+    """Return which of the allowed candidates have weight on some splits, by squares."""
+    stacked = StackedPredictions(problem, results, numbers)
+    if not (allowed & stacked.complete).any():
+        return np.arange(0)
+    sums = stacked.sums(problem.sample_weight, per_target=False)
+    usable = allowed & stacked.complete & np.isfinite(sums.rss).all(axis=1)
+    if not usable.any() or problem.penalty is None:
+        return np.arange(0)
+    cost = np.where(usable[:, None], np.zeros(sums.rss.shape), np.inf)
+    [objective] = sums.objectives(cost, problem.penalty)
+    return np.flatnonzero(solve(objective, TOL, MAX_ITER).weights)
 
 
 def _read(held_out: HeldOut, Y: Array, rows: slice) -> tuple[Array, None, None]:

@@ -119,10 +119,10 @@ def test_workers_do_not_change_the_result(n_jobs):
 def test_cheap_families_are_not_raced_but_may_lead():
     grid = [
         {"model": [Ridge()], "model__alpha": [1, 1e6]},
-        {"model": [SVR(C=1e-3)]},
+        {"model": [SVR(C=1e-3), SVR(C=1e-2)]},
     ]
     search = check_race(Pipeline([("model", Ridge())]), grid, X[:, 0] + y / 9)
-    assert n_run(search).tolist() == [5, 5, 1]
+    assert n_run(search).tolist() == [5, 5, 1, 5]  # A mix keeps the best of each kind.
 
 
 def test_the_randomized_search_races():

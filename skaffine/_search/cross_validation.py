@@ -1,0 +1,53 @@
+"""Cross-validating, with the policy and observers that an estimator asks for."""
+
+from .._engine.failures import emit
+from .._engine.outcome import report_outcomes
+from .._engine.schedule import Schedule
+from .._typing import Estimator
+from .observers import Observer
+from .observers.verbose import Verbose
+from .policies import Policy
+from .policies.halving import Halving
+from .policies.race import Race
+from .problem import Problem
+from .results import Results
+from .runner import Runner
+from .scoring.ties import settle_ties
+
+
+def cross_validate(search: Estimator, problem: Problem, callbacks: Observer) -> Runner:
+    """Fit and score the candidates, report failures, and return the finished runner."""
+    refit = search.refit if isinstance(search.refit, str) else None
+    metrics = list(problem.evaluation.metrics)
+    results = Results(len(problem.candidates), len(problem.splits), metrics, refit)
+    schedule = Schedule(problem.data, search.n_jobs, search.pre_dispatch)
+    policy = Policy(problem)
+    if search.race:
+        kind = Halving if search.race == "halving" else Race
+        policy = kind(problem, search.refit, schedule.n_workers)
+    observers = [Verbose(search.verbose), callbacks] if search.verbose else [callbacks]
+    runner = Runner(problem, results, schedule, observers)
+    runner.run(policy)
+    runner.remarks.update(policy.remarks)
+    settle_ties(problem, results)
+
+    _refuse_rejected_target(problem, results)
+    consequence = (
+        "The score on these train-test partitions for these parameters will be "
+        f"set to {search.error_score}. A candidate gets weight zero if it fails on "
+        "a split where another succeeds."
+    )
+    report_outcomes(list(results.counted()), problem.candidates, consequence)
+    emit(runner.confirmed_faults())
+    return runner
+
+
+def _refuse_rejected_target(problem: Problem, results: Results) -> None:
+    """Name y, if it is not plain numbers and no regressor could be fitted to it."""
+    failed = [outcome for outcome in results.counted() if outcome.failure]
+    rejecting = {index for outcome in failed for index in outcome.indices.tolist()}
+    if problem.target.complaint and len(rejecting) == len(problem.candidates):
+        raise ValueError(
+            f"No candidate accepts this y. {problem.target.complaint}\nThe first "
+            f"fit that failed said: {failed[0].failure and failed[0].failure.message}"
+        )
