@@ -140,6 +140,9 @@ def _projection(setting: Params, X: Data, weights: Array | None) -> list[Params]
         largest = min(p, max(1, n // 2))
     else:  # Each column has its own functions.
         largest = max(1, min(n // 2, _MAX_FUNCTIONS) // p)
+    if setting["basis"] == "polynomial":
+        # Past this degree, a fit to evenly spread points swings wildly between them.
+        largest = min(largest, int(2 * np.sqrt(n)))
     while True:
         sizes = [0, *_integers(1, largest, 40)]
         family = ProjectionSmoother([{**setting, "n_components": k} for k in sizes])

@@ -52,6 +52,7 @@ CASES = [
     (ProjectionRegressor(basis="pca"), TALL, 1, 6),
     (ProjectionRegressor(basis="cosine"), X, 1, N / 2 + 1),
     (ProjectionRegressor(basis="polynomial"), np.floor(5 * X), 1, 5),
+    (ProjectionRegressor(basis="polynomial"), X, 1, int(2 * N**0.5) + 1),
     (KNeighborsRegressor(), TALL, 1, N / 2),
     (make_pipeline(SplineTransformer(), Ridge()), X, 1, 7),
 ]
