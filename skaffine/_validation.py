@@ -1,11 +1,13 @@
 """Checks of arguments, with errors that name the argument and what is allowed."""
 
 import math
+import os
 from collections.abc import Callable, Collection
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from joblib import Memory
 from scipy import sparse
 from sklearn.utils import check_array
 
@@ -73,6 +75,18 @@ def check_penalty(penalty: Any) -> None:
 def check_stopping(tol: Any, max_iter: Any) -> None:
     require("tol", tol, is_nonnegative(tol), "a number >= 0")
     require("max_iter", max_iter, is_count(max_iter), "an integer >= 1")
+
+
+def check_max_time(max_time: Any) -> None:
+    is_number = isinstance(max_time, Real) and not is_bool(max_time)
+    ok = max_time is None or (is_number and max_time > 0)
+    require("max_time", max_time, ok, "None or a number of seconds > 0")
+
+
+def check_memory(memory: Any) -> None:
+    is_path = isinstance(memory, str | os.PathLike) and os.fspath(memory)
+    ok = memory is None or is_path or isinstance(memory, Memory)
+    require("memory", memory, ok, "None, the path of a folder, or a joblib.Memory")
 
 
 def as_floats(name: str, values: Any) -> Array:

@@ -31,7 +31,14 @@ from ..._search.runner import Runner
 from ..._search.scoring.scorers import is_multimetric, scorers_for
 from ..._search.weighing.rule import Weighing
 from ..._typing import Data, Estimator, Params
-from ..._validation import is_bool, is_integer, require, require_option
+from ..._validation import (
+    check_max_time,
+    check_memory,
+    is_bool,
+    is_integer,
+    require,
+    require_option,
+)
 from ..base import FittedWith
 from ..export import row_shape
 from ..summary import Report
@@ -51,6 +58,8 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
     exact: bool
     race: bool | str
     store_oof: bool
+    max_time: float | None
+    memory: Any
 
     def _list_points(self) -> list[Params]:
         """Return the parameters of each candidate."""
@@ -116,6 +125,8 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
             isinstance(self.race, str) and self.race == "halving"
         )
         require("race", self.race, ok, "a bool, True or False, or 'halving'")
+        check_max_time(self.max_time)
+        check_memory(self.memory)
         scorers = scorers_for(estimator, self.scoring)
         if is_multimetric(self.scoring):
             self._check_refit(list(scorers))
@@ -204,6 +215,12 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
         self._fitted_with["own_score"] = weighing.own_score
         if self.refit:
             self._fitted_with["row_shape"] = row_shape(self.estimators_, X, target.y)
+
+    def _upgrade(self, state: Params, version: int) -> None:
+        """Format 2 had no ``max_time`` and no ``memory``."""
+        super()._upgrade(state, version)
+        if version == 2:
+            state.update(max_time=None, memory=None)
 
     def _report(self) -> Report:
         means = [key for key in self.cv_results_ if key.startswith("mean_test_")]

@@ -1,9 +1,11 @@
 """QAggregatedSearchCV."""
 
 from collections.abc import Callable, Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
+from joblib import Memory
 
 from ..._candidates.expansion import grid_points
 from ..._typing import Estimator, Params
@@ -68,6 +70,13 @@ class QAggregatedSearchCV(BaseSearch):
         that would have been best.
     store_oof : bool, default=False
         Whether to keep ``oof_predictions_``.
+    max_time : float, default=None
+        A limit in seconds. No new fit starts after it, except those that one candidate
+        needs to be complete, and the refit. The candidates that were cut short have
+        status "not run" and no weight.
+    memory : str, path or joblib.Memory, default=None
+        A folder that keeps each result as it arrives, so that a later ``fit`` does only
+        the work that is missing. It holds pickles, and must be trusted.
 
     Attributes
     ----------
@@ -160,6 +169,8 @@ class QAggregatedSearchCV(BaseSearch):
         exact: bool = True,
         race: bool | str = False,
         store_oof: bool = False,
+        max_time: float | None = None,
+        memory: str | PathLike[str] | Memory | None = None,
     ) -> None:
         self.estimator = estimator
         self.param_grid = param_grid
@@ -177,6 +188,8 @@ class QAggregatedSearchCV(BaseSearch):
         self.exact = exact
         self.race = race
         self.store_oof = store_oof
+        self.max_time = max_time
+        self.memory = memory
 
     def _list_points(self) -> list[Params]:
         return grid_points(self.param_grid)

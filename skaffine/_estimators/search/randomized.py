@@ -1,9 +1,11 @@
 """QAggregatedRandomizedSearchCV."""
 
 from collections.abc import Callable, Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
+from joblib import Memory
 from sklearn.model_selection import ParameterSampler
 
 from ..._candidates.expansion import require_room_for
@@ -36,6 +38,8 @@ class QAggregatedRandomizedSearchCV(BaseSearch):
         As in RandomizedSearchCV.
     penalty, per_target, loss, exact, race, store_oof : see QAggregatedSearchCV
         How the candidates are fitted and mixed.
+    max_time, memory : see QAggregatedSearchCV
+        A time limit, and a folder that keeps the work for a later ``fit``.
 
     See Also
     --------
@@ -81,6 +85,8 @@ class QAggregatedRandomizedSearchCV(BaseSearch):
         exact: bool = True,
         race: bool | str = False,
         store_oof: bool = False,
+        max_time: float | None = None,
+        memory: str | PathLike[str] | Memory | None = None,
     ) -> None:
         self.estimator = estimator
         self.param_distributions = param_distributions
@@ -100,6 +106,8 @@ class QAggregatedRandomizedSearchCV(BaseSearch):
         self.exact = exact
         self.race = race
         self.store_oof = store_oof
+        self.max_time = max_time
+        self.memory = memory
 
     def _list_points(self) -> list[Params]:
         require("n_iter", self.n_iter, is_count(self.n_iter), "an integer >= 1")
