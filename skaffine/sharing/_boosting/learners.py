@@ -25,8 +25,9 @@ from .._trees.recipes import RECIPE_ARGUMENTS, Recipe
 # The arguments of a tree that are honoured here. The others must be at their defaults.
 _HONOURED = {*RECIPE_ARGUMENTS, "criterion", "random_state"} - {"ccp_alpha"}
 _NODE_FIELDS = ("children_left", "feature", "threshold", "impurity", "value")
-# With fewer rounds or a larger X, growing one tree twice costs more than it saves.
-_LEAST_ROUNDS, _MOST_VALUES = 8, 50_000
+# The checks of one round cost about as much as growing a tree on so many values of X.
+# On more than that for each round, the trial of the builder would not pay.
+_VALUES_PER_ROUND = 1_000
 
 
 @contextmanager
@@ -35,7 +36,7 @@ def quick_trees(booster: Estimator, cache: dict[Key, Any]) -> Iterator[None]:
 
     Nothing changes if this release of scikit-learn makes its trees in another way.
     """
-    trees = _Trees(cache, booster.n_estimators >= _LEAST_ROUNDS)
+    trees = _Trees(cache, booster.n_estimators)
     methods: dict[str, Any] = {}
     if stage := getattr(type(booster), "_fit_stage", None):
         quick = _with_global(stage, "DecisionTreeRegressor", trees.new_regressor)
@@ -53,8 +54,8 @@ def quick_trees(booster: Estimator, cache: dict[Key, Any]) -> Iterator[None]:
 class _Trees:
     """Fits the trees of one booster, which differ only in their targets and weights."""
 
-    def __init__(self, cache: dict[Key, Any], has_many_rounds: bool) -> None:
-        self._cache, self._has_many_rounds = cache, has_many_rounds
+    def __init__(self, cache: dict[Key, Any], n_rounds: int) -> None:
+        self._cache, self._n_rounds = cache, n_rounds
         self._first: Estimator | None = None
         self._generator: np.random.RandomState | None = None
         self.is_quick = False
@@ -80,8 +81,10 @@ class _Trees:
     def _can_build(self, X: Data, y: Array, weights: Any, random_state: Any) -> bool:
         """Whether the builder pays here, and gives the tree that was just fitted."""
         tree: Any = self._first
-        is_small = type(X) is np.ndarray and X.size <= _MOST_VALUES
-        if not (is_small and self._has_many_rounds) or sets_unknown(tree, _HONOURED):
+        is_small = (
+            type(X) is np.ndarray and X.size <= _VALUES_PER_ROUND * self._n_rounds
+        )
+        if not is_small or sets_unknown(tree, _HONOURED):
             return False
         if tree.criterion == "poisson":  # Its fit checks each sample of y anew.
             return False

@@ -160,8 +160,13 @@ class _Trainer:
             params["eval_metric"] = example.eval_metric
         with self._library.config_context(verbosity=example.verbosity):
             booster = self._library.Booster(params, [self._matrix])
-            for position in range(n_rounds):
+            booster.update(self._matrix, 0)
+            # Each round would compare the same feature names again, by this private
+            # method. If a release renames it, only the time is lost.
+            booster._assign_dmatrix_features = lambda matrix: None
+            for position in range(1, n_rounds):
                 booster.update(self._matrix, position)
+            del booster._assign_dmatrix_features
             booster.eval_set([])  # This records the default metric, as fit does.
         return _with_booster(unfitted, example, booster)
 
