@@ -3,8 +3,7 @@
 import copy
 import math
 import re
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -193,18 +192,21 @@ class _Grown:
     key: Key  # For all its arguments but the count of rounds and the limits.
     limits: tuple[float, float]  # On the leaves of a tree, and on its depth.
     most_leaves: float = 0
+    _reached: dict[int, tuple[int, int]] = field(default_factory=dict)
 
     def is_same_under(self, limits: tuple[float, float]) -> bool:
         """Whether each limit is either its own, or was not reached in either fit."""
-        return all(
-            other == own or reached < min(own, other)
-            for own, other, reached in zip(self.limits, limits, self._reached)
-        )
+        for n_rounds in (1, len(self.kept)):  # The first round often settles it.
+            if n_rounds not in self._reached:
+                self._reached[n_rounds] = self._largest_tree(n_rounds)
+            for own, other, size in zip(self.limits, limits, self._reached[n_rounds]):
+                if other != own and size >= min(own, other):
+                    return False
+        return True
 
-    @cached_property
-    def _reached(self) -> tuple[int, int]:
-        """The most leaves in any of its trees, and the greatest depth."""
-        text = self.model.booster_.model_to_string()
+    def _largest_tree(self, n_rounds: int) -> tuple[int, int]:
+        """The most leaves in any tree of the first rounds, and the greatest depth."""
+        text = self.model.booster_.model_to_string(num_iteration=n_rounds)
         most_splits = deepest = 0
         for left, right in re.findall("\nleft_child=(.*)\nright_child=(.*)", text):
             # Splits are numbered after their parents, and leaves have negative numbers.
