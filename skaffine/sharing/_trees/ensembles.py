@@ -33,7 +33,7 @@ ENSEMBLE_ARGUMENTS: Mapping[str, Callable[[Any], bool]] = {
     "n_jobs": none_or(lambda value: is_integer(value) and value != 0),
     "random_state": none_or(is_seed),
     "verbose": lambda value: is_bool(value) or (is_integer(value) and value >= 0),
-    "warm_start": is_off,
+    "warm_start": is_bool,  # A new clone has nothing to start from.
 }
 
 

@@ -158,8 +158,6 @@ class OwnRidge(Ridge):
     pass
 
 
-@pytest.mark.parametrize(
-    "setting", [{"estimator": OwnRidge()}, {"oob_score": True}, {"warm_start": True}]
-)
+@pytest.mark.parametrize("setting", [{"estimator": OwnRidge()}, {"oob_score": True}])
 def test_other_settings_are_not_honoured(setting):
     assert unhonoured(BaggingFit, BaggingRegressor, setting).startswith(*setting)

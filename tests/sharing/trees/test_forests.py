@@ -330,11 +330,11 @@ def test_a_path_of_pruning_takes_one_fit():
 @pytest.mark.parametrize("warm_start", [False, True])
 def test_a_member_is_fitted_again_as_its_own_fit_would_be(seed, warm_start):
     X, y = table()
-    forest = RandomForestClassifier(random_state=seed)
+    forest = RandomForestClassifier(random_state=seed, warm_start=warm_start)
     family = Family(forest, {"n_estimators": [2, 3]}, X, y > 0)
     members, own_fits = family.members(), family.own_fits()
     for forest in (members[0], own_fits[0]):
-        forest.set_params(n_estimators=4, warm_start=warm_start).fit(X[:60], y[:60] > 0)
+        forest.set_params(n_estimators=4).fit(X[:60], y[:60] > 0)
         forest.estimators_[0].set_params(max_depth=1).fit(X, y > 1)
     for ours, theirs in zip(members, own_fits):
         assert_same_model(ours, theirs, X)
@@ -690,7 +690,7 @@ def test_every_argument_is_classified(kind):
 @pytest.mark.parametrize(
     ("kind", "name", "value"),
     [
-        (RandomForestRegressor, "warm_start", True),
+        (RandomForestRegressor, "warm_start", "yes"),
         (RandomForestRegressor, "verbose", -1),
         (RandomForestRegressor, "max_features", "auto"),
         (RandomForestRegressor, "oob_score", max),

@@ -152,10 +152,10 @@ def test_large_forests_are_held_one_at_a_time(monkeypatch):
     assert counts == [0] * 6
 
 
-def test_a_warm_start_takes_the_ordinary_route():
-    forest = RandomForestRegressor(random_state=0, warm_start=True)
-    search = compare(forest, {"n_estimators": [2, 3]})
-    assert set(search.cv_results_["route"]) == {"ordinary fit (warm_start=True)"}
+@pytest.mark.parametrize("kind", [RandomForestRegressor, BaggingRegressor])
+def test_a_warm_start_is_shared(kind):
+    search = compare(kind(random_state=0, warm_start=True), {"n_estimators": [2, 3]})
+    assert_shared(search, KINDS[kind])
 
 
 def test_a_scorer_can_read_the_out_of_bag_score():
