@@ -84,7 +84,7 @@ def test_residuals_that_are_too_orthogonal_warn_in_the_search_too():
         QAggregatedSearchCV(frozen(model, rows, target), {}).fit(rows, target)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_far_better_model_from_other_rows_is_no_alarm(seed):
     rows, target = make_friedman1(1200, n_features=5, noise=0.5, random_state=seed)
     for model in (

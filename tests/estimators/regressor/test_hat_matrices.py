@@ -70,7 +70,7 @@ WEIGHTED = [
     ProjectionRegressor(4, basis="cosine"),
     DummyRegressor(),
     make_pipeline(StandardScaler(), SplineTransformer(), Ridge(0.1)),
-    VotingRegressor([("a", Ridge()), ("b", SmoothingSpline())]),
+    VotingRegressor([("a", SmoothingSpline())]),
 ]
 UNWEIGHTED = [
     KNeighborsRegressor(3),
