@@ -1,6 +1,7 @@
 """The columns of an array or a frame, and finding them again by name.
 
 Frames are recognised by their methods, so that pandas and polars are never imported.
+Pickles name ``select_columns``, so it must stay importable from this module.
 """
 
 import datetime
@@ -178,10 +179,18 @@ def is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ == "NAType"
 
 
-def refuse_infinity(column: Column) -> None:
-    """Raise if a column's floats or objects include infinity."""
+def holds_infinity(column: Column) -> bool:
+    """Return whether a column's floats or objects include infinity."""
     values = column.values
-    if values.dtype.kind in "fO" and ((values == np.inf) | (values == -np.inf)).any():
+    if values.dtype.kind == "O":
+        types = (float, np.floating, Decimal)
+        values = np.array([v for v in values if isinstance(v, types)], dtype=float)
+    return values.dtype.kind == "f" and bool(np.isinf(values).any())
+
+
+def refuse_infinity(column: Column) -> None:
+    """Raise if a column holds infinity."""
+    if holds_infinity(column):
         raise ValueError(
             f"Column {column.name!r} of X holds infinity. Replace it with a number, "
             "or with NaN to mark a missing value."

@@ -286,6 +286,7 @@ class TabularRegressor(BaseAggregate):
                 select = FunctionTransformer(
                     select_columns, kw_args={"names": self._names}
                 )
+                select.set_output(transform="default")
                 member.set_params(encode=select if self._names else encoder)
                 continue
             if trends is None and DATE in self.column_report_["kind"]:

@@ -24,7 +24,7 @@ def read_floats(column: Column, fitted: Params) -> Reading:
     if broken.size and broken.min() > 1 and broken.max() < 1000:
         # 850 and 1.330, written with points for thousands, arrive as 850 and 1.33.
         three, two = (np.abs(broken - broken.round(n)) < 1e-9 for n in (3, 2))
-        has_gap = np.sum(whole >= 100) > 1 and np.quantile(broken, 0.9) < 100
+        has_gap = len(set(whole[whole > 100])) > 1 and np.quantile(broken, 0.9) < 100
         is_suspect = fitted.get("whole") or (has_gap and not fitted)
         if is_suspect and three.all() and two.mean() < 0.5:
             doubts.append(

@@ -60,6 +60,7 @@ def for_deviance(groups: list[Group], deviance: str, y: Array) -> list[Group]:
     # The upper bound only tames the exponential of an outlying row.
     bounds = {"a_min": least_prediction(y), "a_max": 10 * float(y.max())}
     clip = FunctionTransformer(inverse_func=np.clip, inv_kw_args=bounds)
+    clip.set_output(transform="default")
     clipped = []
     for group in [*groups, log_linear]:
         model = group.estimator

@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from ..._typing import Params
+from ..._typing import Array, Params
 from . import dates, lookalikes, numbers
 from .cells import CATEGORY, DATE, DURATION, NUMBER, Cells, Reading
-from .columns import SCALAR_TYPES, Column, refuse_infinity
+from .columns import SCALAR_TYPES, Column, holds_infinity, refuse_infinity
 from .labels import MISSING, standard_labels
 
 # Up to so many labels are few enough for an indicator each.
@@ -23,7 +23,7 @@ _KIND_OF_DTYPE = {"f": NUMBER, "M": DATE, "m": DURATION}
 _SAMPLE = 500
 # The start of an amount or a date, as opposed to a name, a UUID or a sentence.
 _LOOKS_NUMERIC = re.compile(
-    r"(?!(?=.*[a-f])[0a-f-]{8,}$)"
+    r"(?!#|(?=.*[a-f])[0a-f-]{8,}$)"
     r"(\W{0,3}0|\S{1,3} ?0+[.,]0|\w+\W{1,2}00?\W+0000).{0,40}"
 )
 
@@ -75,9 +75,9 @@ def _find_format(column: Column) -> Reading:
     cells = Cells(column)
     if not cells.present.any():
         return Reading(np.full(len(cells.texts), np.nan), {"kind": NUMBER}, [])
-    reading = dates.read_dates(cells, {})
-    if _is_read(cells, reading):
-        return _with_strays(cells, reading)
+    times = dates.read_dates(cells, {})
+    if _is_read(cells, times):
+        return _with_strays(cells, times)
     if codes := lookalikes.why_codes(cells):
         return _as_codes(cells, codes)
     amounts, durations = (
@@ -86,9 +86,11 @@ def _find_format(column: Column) -> Reading:
     )
     reading = min(amounts, durations, key=lambda each: np.isnan(each.values).sum())
     if _is_read(cells, reading):
+        if holds_infinity(column) and any(isinstance(v, str) for v in column.values):
+            return _as_labels(column, {})  # As one of a few labels, it is no error.
         refuse_infinity(column)
         return _with_strays(cells, reading)
-    return _as_unread_labels(cells, amounts)
+    return _as_unread_labels(cells, amounts, ~np.isnan(times.values))
 
 
 def _read_typed(column: Column, format: Params) -> Reading:
@@ -138,8 +140,8 @@ def _is_read(cells: Cells, reading: Reading) -> bool:
         return are_single and n_values == 2 and len(unread) <= known.sum() / 9
     if reading.format["kind"] != NUMBER:
         # Some part numbers look like dates by chance, but most do not.
-        with_digits = sum(bool(re.search(r"\d", text)) for text in unread)
-        if with_digits > max(1, known.sum() / 9):
+        alike = [known[rows] for rows in cells.shapes.values() if known[rows].any()]
+        if sum(np.sum(~each) for each in alike) > max(1, known.sum() / 9):
             return False
     return are_single or len(unread) <= known.sum() / 9 or n_values > FEW_LABELS
 
@@ -178,10 +180,10 @@ def _as_codes(cells: Cells, reason: str) -> Reading:
     return reading
 
 
-def _as_unread_labels(cells: Cells, amounts: Reading) -> Reading:
+def _as_unread_labels(cells: Cells, amounts: Reading, are_dates: Array) -> Reading:
     """Read labels, with a warning if they may be amounts or dates that are lost so."""
     reading = _as_labels(cells.column, {})
-    numeric = np.zeros(len(cells.texts), dtype=bool)
+    numeric = are_dates.copy()
     for shape, rows in cells.shapes.items():
         if _LOOKS_NUMERIC.fullmatch(shape):
             numeric[rows] = True
@@ -194,7 +196,8 @@ def _as_unread_labels(cells: Cells, amounts: Reading) -> Reading:
         return reading
     if not _repeat(reading) or (mixed and is_many):
         unread = cells.present & np.isnan(amounts.values)
-        shown = unread & numeric if (unread & numeric).any() else unread
+        telling = (unread & ~are_dates & numeric, unread & ~are_dates, cells.present)
+        shown = next(mask for mask in telling if mask.any())
         cause = "has mixed units" if mixed else "has no one format of numbers or dates"
         reading.doubts.append(
             f"{cause}, so its values, such as {cells.first(shown)}, are read as "

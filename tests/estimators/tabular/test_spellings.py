@@ -229,6 +229,7 @@ def test_a_name_tells_codes_from_amounts():
         ([f"{j} {u}" for j in range(9) for u in ("kg", "g", "lb")], "mixed units"),
         ([850, 1.331, 920, 2.507], "1.331 where whole numbers.*thousands='.'"),
         (list(range(44_200, 44_230)), "44200 may be dates"),
+        (["1/25/2021", "1/26/2021", "2/1/2021", "1-9 May", "2 or 3"], "'1-9 May'"),
         (["5k", "6k", "800"], "'800' has no unit"),
         (["1", "2", "3", "pending"], "1 of its 4 values.*'pending'"),
         (["1", "2", "3", "inf"], "'inf'"),
@@ -247,6 +248,7 @@ def test_a_doubt_names_the_column_and_shows_the_value(texts, message):
 def test_a_stray_word_is_a_missing_value_but_a_common_word_is_a_label():
     assert_array_equal(read(["1", "oops", "3"]).values, [1, np.nan, 3])
     assert read(["1", "2", "3", "5+", "many"] * 4).format["kind"] == "category"
+    assert read([1, 2, 3, np.inf, "?"] * 2).format["kind"] == "category"
     assert read(["f", "n"] * 4).format["kind"] == "category"
 
 
