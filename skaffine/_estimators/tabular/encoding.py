@@ -39,9 +39,9 @@ class TableEncoder(VersionedState, BaseEstimator):
         number. None reads that from X.
     random_state : int, default=0
         The seed of the inner folds on which the effects of labels are estimated.
-    formats : list of dict, default=None
-        Each column's kind and spelling, in place of ``kinds``. Giving them makes every
-        fold read a column alike.
+    formats : dict, default=None
+        In place of ``kinds``, the kind and spelling for the position of each column
+        that is not plain floats. Giving them makes every fold read a column alike.
     log_target : bool, default=False
         If True, estimate effects on the logarithm of y, which must not be negative.
     quiet : bool, default=False
@@ -64,7 +64,7 @@ class TableEncoder(VersionedState, BaseEstimator):
         kinds: dict[int, str] | None = None,
         random_state: int = 0,
         *,
-        formats: list[Params] | None = None,
+        formats: dict[int, Params] | None = None,
         log_target: bool = False,
         quiet: bool = False,
     ):
@@ -132,11 +132,12 @@ class TableEncoder(VersionedState, BaseEstimator):
             encoding["first_feature"] = start
 
     def _formats(self, n_columns: int) -> Sequence[Params | None]:
-        if self.formats is not None:
-            return self.formats
-        if self.kinds is None:
+        if self.formats is None and self.kinds is None:
             return [None] * n_columns
-        return [{"kind": self.kinds.get(j, NUMBER)} for j in range(n_columns)]
+        formats = self.formats or {
+            j: {"kind": k} for j, k in (self.kinds or {}).items()
+        }
+        return [formats.get(j, {"kind": NUMBER}) for j in range(n_columns)]
 
     def _upgrade(self, state: Params, version: int) -> None:
         if version == 2:
@@ -215,7 +216,7 @@ class _TrainingTable:
 
     def _model(self) -> AdditiveModel:
         numbers = [
-            feature
+            np.clip(feature * 1.0, -features.LARGEST, features.LARGEST)
             for reading, encoding in zip(self.readings, self.encodings)
             if encoding["kind"] != CATEGORY
             for feature in features.encode_values(reading.values, encoding)

@@ -30,7 +30,7 @@ from .candidates import Group, as_grid, extra_groups, named_results
 from .cells import DATE, Reading
 from .columns import as_table, columns_of, names_of, select_columns
 from .encoding import TableEncoder
-from .folds import choose_splits, keep_copies_together, warn_of_split_copies
+from .folds import allow_for_copies, choose_splits
 from .positive import deviance_of, for_deviance, least_prediction
 from .reading import read_column
 from .recipe import choose_groups
@@ -67,8 +67,8 @@ class TabularRegressor(BaseAggregate):
         weights follow squared error, and ``score`` is R².
     cv : int, splitter or iterable, default=None
         A number of shuffled folds, which keep each group whole if ``fit`` gets
-        ``groups``, and otherwise keep duplicate rows together; or the splits
-        themselves. None is five folds, or three past 10,000 rows.
+        ``groups``, and otherwise keep copies of a row together if there are many; or
+        the splits themselves. None is five folds, or three past 10,000 rows.
     n_jobs : int, default=None
         The number of tasks run at once, through joblib.
     random_state : int, RandomState or None, default=0
@@ -199,14 +199,13 @@ class TabularRegressor(BaseAggregate):
             X, y, weights = take_values(X, rows), y[rows], weights[rows]
 
         readings = _read_table(X, y)
-        copies = first_copies(readings, y)
-        if groups is None and (self.cv is None or is_integer(self.cv)):
-            splits = keep_copies_together(splits, copies)
-        else:
-            warn_of_split_copies(splits, copies)
-
+        are_own = groups is None and (self.cv is None or is_integer(self.cv))
+        splits = allow_for_copies(splits, first_copies(readings, y), may_move=are_own)
         deviance = deviance_of(self.scoring, take_values(X, np.arange(2)), y)
-        formats = [reading.format for reading in readings]
+        # The search copies and compares these, so plain floats are not listed.
+        formats = {
+            j: r.format for j, r in enumerate(readings) if "whole" not in r.format
+        }
         encoder = TableEncoder(
             random_state=seed, formats=formats, log_target=bool(deviance), quiet=True
         )
@@ -290,12 +289,7 @@ class TabularRegressor(BaseAggregate):
                 member.set_params(encode=select if self._names else encoder)
                 continue
             if trends is None and DATE in self.column_report_["kind"]:
-                counts = (
-                    np.ones(len(y)) if weights is None else weights / weights.mean()
-                )
-                trends = find_trends(
-                    encoder.transform(X), y, counts, encoder.encodings_
-                )
+                trends = find_trends(encoder, X, y, weights)
             if trends:
                 bounds = _prediction_bounds(y, deviance)
                 member.set_params(model=follow_trends(member["model"], trends, bounds))

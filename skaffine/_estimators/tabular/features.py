@@ -82,7 +82,7 @@ def encode_values(values: Array, encoding: Params) -> list[Array]:
         values = _without_placeholders(values)
     missing = np.isnan(values)
     filled = np.where(missing, encoding["fill"], values) / encoding.get("unit", 1.0)
-    encoded = [np.clip(filled, -LARGEST, LARGEST)]
+    encoded = [filled]
     for period in encoding.get("periods", ()):
         angles = 2 * np.pi * (filled % period) / period
         # Rounding keeps a sine that should be zero from varying in its last digits.

@@ -33,26 +33,31 @@ def choose_splits(
     return list(folds.split(y, y, groups))
 
 
-def keep_copies_together(splits: Splits, first_copies: Array) -> Splits:
-    """Move each row of shuffled folds to the fold of its first copy."""
-    held_out = [np.isin(first_copies, test) for _, test in splits]
-    moved = [(np.flatnonzero(~held), np.flatnonzero(held)) for held in held_out]
-    return [(train, test) for train, test in moved if len(train) and len(test)]
+def allow_for_copies(splits: Splits, first_copies: Array, may_move: bool) -> Splits:
+    """Return splits that keep copies of a row together, or warn if they part many.
 
-
-def warn_of_split_copies(splits: Splits, first_copies: Array) -> None:
-    """Warn if the user's splits validate many rows on copies of training rows."""
+    A table that is largely copies comes from a bad join or from oversampling. A few
+    repeats are more often real, and then recur in new data, so they are left alone.
+    """
+    has_copy = np.bincount(first_copies)[first_copies] > 1
+    if not has_copy.any():
+        return splits
+    if may_move and has_copy.mean() > 1 / 3:
+        held_out = [np.isin(first_copies, test) for _, test in splits]
+        moved = [(np.flatnonzero(~held), np.flatnonzero(held)) for held in held_out]
+        return [(train, test) for train, test in moved if len(train) and len(test)]
     leaked = [
         np.isin(first_copies[test], first_copies[train]) for train, test in splits
     ]
     share = np.concatenate(leaked).mean()
-    if share > 0.1 and len(np.unique(first_copies)) < len(first_copies):
+    if share > 0.1:
         warn(
             f"{share:.0%} of the validation rows have an exact copy among the training "
-            "rows of their split. The scores are too good, and candidates that "
-            "memorise get too much weight. Drop the duplicate rows, or leave cv and "
-            "groups unset, which keeps copies in one fold."
+            "rows of their split. Unless new rows will repeat these too, the scores "
+            "are too good, and candidates that memorise get too much weight. Drop the "
+            "duplicate rows, or pass groups that keep them together."
         )
+    return splits
 
 
 def _among_counted(splits: Splits, counted: Array) -> Splits:

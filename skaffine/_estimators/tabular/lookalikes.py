@@ -18,36 +18,52 @@ _DATE_NAME = re.compile(r"\b(date|datetime|datum|day|timestamp|when)\b")
 
 def read_floats(column: Column, fitted: Params) -> Reading:
     """Take floats as they are, with doubts if a CSV reader may have misread them."""
-    values, doubts = column.values, []
+    values, doubts = column.values, list[str]()
+    if "whole" in fitted and not fitted["whole"]:
+        return Reading(values, fitted, doubts)
     sizes = np.abs(values[~np.isnan(values)])
-    whole, broken = sizes[sizes % 1 == 0], sizes[sizes % 1 != 0]
-    if broken.size and broken.min() > 1 and broken.max() < 1000:
-        # 850 and 1.330, written with points for thousands, arrive as 850 and 1.33.
-        three, two = (np.abs(broken - broken.round(n)) < 1e-9 for n in (3, 2))
-        has_gap = len(set(whole[whole > 100])) > 1 and np.quantile(broken, 0.9) < 100
-        is_suspect = fitted.get("whole") or (has_gap and not fitted)
-        if is_suspect and three.all() and two.mean() < 0.5:
-            doubts.append(
-                f"holds {broken[0]:g} where whole numbers are usual, as if a point for "
-                "thousands had been read as a decimal point. If so, read the file "
-                "again with thousands='.' and decimal=','."
-            )
+    is_whole = sizes % 1 == 0
+    whole, broken = sizes[is_whole], sizes[~is_whole]
+    may_be_thousands = fitted.get("whole") or (not fitted and whole.size)
+    if may_be_thousands and _has_points_for_thousands(
+        broken, None if fitted else whole
+    ):
+        doubts.append(
+            f"holds {broken[0]:g} where whole numbers are usual, as if a point for "
+            "thousands had been read as a decimal point. If so, read the file "
+            "again with thousands='.' and decimal=','."
+        )
     if not fitted and _may_be_serial_dates(column.name, sizes):
         doubts.append(
             f"is read as numbers, but values such as {sizes[0]:g} may be dates as a "
             "spreadsheet counts them. If so, convert them with pandas.to_datetime("
             "column, unit='D', origin='1899-12-30'), so that seasons count."
         )
-    format = {"kind": NUMBER, "unit": "", "boolean": are_boolean(values)}
-    format["whole"] = not broken.size and bool((whole >= 1000).any())
-    return Reading(values, fitted or format, doubts)
+    format = {"kind": NUMBER, "unit": "", "boolean": False, "whole": False}
+    if not broken.size:
+        format.update(boolean=are_boolean(values), whole=bool((whole >= 1000).any()))
+    return Reading(values, {**format, **fitted}, doubts)
+
+
+def _has_points_for_thousands(broken: Array, whole: Array | None) -> bool:
+    """Whether floats look like 1.330 read as 1.33, beside any whole ones like 850."""
+    if not broken.size or broken.min() < 1 or broken.max() >= 1000:
+        return False
+    three, two = (np.abs(broken - broken.round(n)) < 1e-9 for n in (3, 2))
+    if not three.all() or two.mean() >= 0.5:
+        return False
+    return whole is None or (
+        len(set(whole[whole > 100])) > 1 and float(np.mean(broken < 100)) > 0.9
+    )
 
 
 def _may_be_serial_dates(name: object, values: Array) -> bool:
     """Whether numbers count days in 2010-2031, or in 1970-2050 under a date's name."""
+    if len(values) < 20 or values[0] < 25_569:
+        return False
     is_named = _DATE_NAME.search(_words_of(name))
     low, high = (25_569, 55_000) if is_named else (40_179, 48_000)
-    return len(values) >= 20 and low <= values.min() < values.max() <= high
+    return bool(low <= values.min() < values.max() <= high)
 
 
 def may_be_compact_dates(values: Array) -> bool:

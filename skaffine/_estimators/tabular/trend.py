@@ -3,7 +3,6 @@
 Pickles name this module, so it must stay importable.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 
 from ..._persistence import VersionedState, atomic
-from ..._typing import Array, Estimator, Params
+from ..._typing import Array, Data, Estimator, Params
+from .encoding import TableEncoder
 from .features import REACH, YEAR
 from .linear import AdditiveModel
 
@@ -98,13 +98,15 @@ def follow_trends(
 
 
 def find_trends(
-    X: Array, y: Array, weights: Array, encodings: Sequence[Params]
+    encoder: TableEncoder, table: Data, y: Array, weights: Array | None
 ) -> list[Params]:
-    """Return the clear linear trends at each end of each date among the features X."""
+    """Return the clear linear trends at each end of each column of dates."""
+    X = encoder.transform(table)
+    weights = np.ones(len(y)) if weights is None else weights / weights.mean()
     trends, taken = [], np.zeros(X.shape[1], dtype=bool)
     centered = X - X.mean(axis=0)
     norms = np.linalg.norm(centered, axis=0)
-    for encoding in encodings:
+    for encoding in encoder.encodings_:
         j = encoding["first_feature"]
         if "range" not in encoding or taken[j] or not norms[j]:
             continue

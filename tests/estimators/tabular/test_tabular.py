@@ -302,6 +302,8 @@ def test_copies_of_a_row_are_held_out_together():
     assert -TabularRegressor(cv=3).fit(numbered, y).best_score_ > 0.7 * y.var()
     with pytest.warns(UserWarning, match="have an exact copy"):
         assert -TabularRegressor(cv=FOLDS).fit(X, y).best_score_ < 0.7 * y.var()
+    with pytest.warns(UserWarning, match="have an exact copy"):
+        TabularRegressor(cv=3).fit(X[:53], y[:53])
 
 
 def test_rows_that_agree_by_chance_are_not_copies():
