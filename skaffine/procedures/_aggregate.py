@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
@@ -42,8 +43,8 @@ class Aggregation:
 def aggregate(
     fitted: ArrayLike,
     y: ArrayLike,
-    traces: ArrayLike,
-    noise_variance: float,
+    traces: ArrayLike | None = None,
+    noise_variance: float | None = None,
     *,
     penalty: float = 0.5,
     prior: ArrayLike | None = None,
@@ -51,18 +52,23 @@ def aggregate(
     tol: float = TOL,
     max_iter: int = MAX_ITER,
 ) -> Aggregation:
-    """Find the Q-aggregation weights of affine estimators from their fitted values.
+    """Find the Q-aggregation weights of some columns of predictions.
+
+    For out-of-fold predictions, give only ``fitted`` and ``y``. The theorems do not
+    cover that case. For affine estimators that were fitted to ``y`` itself, also give
+    ``traces`` and ``noise_variance``.
 
     Parameters
     ----------
     fitted : array-like of shape (n_samples, n_candidates)
-        Column j holds ``A_j y + b_j``.
+        Column j holds candidate j's out-of-fold predictions, or ``A_j y + b_j``.
     y : array-like of shape (n_samples,)
         The observations.
-    traces : array-like of shape (n_candidates,)
-        The trace of each ``A_j``; zero for a candidate that has not seen y.
-    noise_variance : float
-        The variance of the noise in y.
+    traces : array-like of shape (n_candidates,), default=None
+        The trace of each ``A_j``; zero for a candidate that has not seen y. None is
+        zero for all of them.
+    noise_variance : float, default=None
+        The variance of the noise in y. ``traces`` and ``prior`` need it.
     penalty : float, default=0.5
         In [0, 1]. The theorems are for 0.5, equation (2.4). With 1 this selects by
         Mallows' Cp (3.1); with 0 it minimises Cp over all convex combinations (7.4).
@@ -100,13 +106,26 @@ def aggregate(
     >>> fitted = np.column_stack([0 * y, y])  # A = 0 and A = I
     >>> aggregate(fitted, y, traces=[0, 2], noise_variance=2.5).weights
     array([0.75, 0.25])
+    >>> out_of_fold = np.array([[1.0, 3.0], [3.0, 1.0]])
+    >>> aggregate(out_of_fold, y).weights
+    array([0.5, 0.5])
     """
     check_penalty(penalty)
     check_stopping(tol, max_iter)
     require("phi", phi, is_real(phi) and phi >= 1, "a number >= 1")
+    if noise_variance is None:
+        if traces is not None or prior is not None:
+            name = "prior" if traces is None else "traces"
+            raise ValueError(
+                f"{name} needs noise_variance, which sets the scale of its term in the "
+                f"objective. Pass noise_variance, or leave out {name} if the columns "
+                "are out-of-fold predictions."
+            )
+        noise_variance = 0.0
     check_variance(noise_variance)
     residuals = residuals_of(fitted, y)
     n_samples, n_candidates = residuals.shape
+    traces = np.zeros(n_candidates) if traces is None else traces
     cost = cp_cost(check_traces(traces, n_candidates), noise_variance)
     if (probabilities := check_prior(prior, n_candidates)) is not None:
         cost = cost + prior_cost(probabilities, noise_variance, phi)

@@ -7,6 +7,7 @@ by the released source, which is taken from the repository's history.
 import io
 import os
 import pickle
+import re
 import subprocess
 import sys
 import zipfile
@@ -187,9 +188,32 @@ def by_name(lines):
     return named
 
 
+def accepts_the_same_calls(now, released):
+    """Whether a signature has only gained defaults, and arguments at its end."""
+    pattern = re.escape(released.removesuffix(")"))
+    required = r"(?:(?<=\()|(?<=,\\ ))\w+(?=,|$)"
+    return bool(re.match(re.sub(required, r"\g<0>(=[^,]+)?", pattern), now))
+
+
+@pytest.mark.parametrize(
+    ("now", "is_accepted"),
+    [
+        ("f(a, b, *, c=1, d=2)", True),
+        ("f(a, b=None, *, c=1)", True),
+        ("f(a, b, *, c=2)", False),
+        ("f(a, b, *, c)", False),
+        ("f(b, a, *, c=1)", False),
+        ("f(a, bb=None, *, c=1)", False),
+        ("f(a, b=None, d=2, *, c=1)", False),
+    ],
+)
+def test_a_required_argument_may_gain_a_default(now, is_accepted):
+    assert accepts_the_same_calls(now, "f(a, b, *, c=1)") == is_accepted
+
+
 @pytest.mark.parametrize("version", RELEASES)
 def test_released_signatures_have_only_gained_keywords(folders, version):
     now = by_name(public_api())
     released = by_name((folders[version] / PINS).read_text().splitlines())
     for name, line in released.items():
-        assert now[name].startswith(line.removesuffix(")")), name
+        assert accepts_the_same_calls(now[name], line), name
