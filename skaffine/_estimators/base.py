@@ -21,6 +21,7 @@ from ..procedures._aggregate import solve
 from .coefficients import linear_form
 from .diagram import members_block
 from .export import RowShape, export
+from .importances import mean_importances
 from .prediction import predict_each, share_equal_steps
 from .summary import Report, summarise
 
@@ -142,6 +143,18 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
         """The intercept that goes with ``coef_``."""
         return self._linear_form().T[-1]
 
+    @property
+    def feature_importances_(self) -> Array:
+        """The weighted mean of the members' importances, each scaled to sum to one.
+
+        It exists if every member with weight has importances for the same features.
+        For pipelines, those are the features that reach the last step.
+        """
+        if "estimators_" not in vars(self):
+            raise AttributeError("feature_importances_ exists only after a full fit.")
+        weights = np.atleast_2d(self.weights_).mean(axis=0)[self.support_]
+        return mean_importances(self.estimators_, weights)
+
     def to_sklearn(self) -> Estimator:
         """Return a fitted scikit-learn estimator that predicts the same.
 
@@ -171,7 +184,13 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
     def summary(self) -> None:
         """Print the support, its weights, and how they were found."""
         check_is_fitted(self, "weights_")
-        print(summarise(type(self).__name__, self._report()))
+        report = self._report()
+        if hasattr(self, "best_estimator_") and self.best_index_ not in self.support_:
+            report.figures["best_estimator_"] = (
+                f"candidate {self.best_index_} has no weight, so predict does not use "
+                "it. To explain the predictions, look at estimators_"
+            )
+        print(summarise(type(self).__name__, report))
 
     def _upgrade(self, state: Params, version: int) -> None:
         """Format 2 had no status in ``cv_results_``."""
