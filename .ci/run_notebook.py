@@ -13,7 +13,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-DEFAULT = Path(__file__).parents[1] / "doc" / "gallery" / "plot_2_competition.ipynb"
+DEFAULT = Path(__file__).parents[1] / "doc" / "gallery" / "plot_3_competition.ipynb"
 SECONDS_PER_CELL = 120
 
 

@@ -1,6 +1,6 @@
 """
-The one-word swap
-=================
+Replace GridSearchCV
+====================
 
 The two searches take the same arguments and report the same scores. One predicts with
 the best candidate, the other with a weighted mean of a few good ones.
@@ -10,7 +10,7 @@ the best candidate, the other with a weighted mean of a few good ones.
 # One word changes
 # ----------------
 
-from time import perf_counter
+from time import process_time
 
 import numpy as np
 from sklearn.datasets import load_diabetes
@@ -22,13 +22,13 @@ from skaffine.plot import CriterionDisplay, GridDisplay, WeightsDisplay
 
 X, y = load_diabetes(return_X_y=True)
 forest = RandomForestRegressor(random_state=0)
-grid = {"n_estimators": [10, 20, 40, 60], "max_depth": [3, 6, 12, 24]}
+grid = {"n_estimators": [10, 20, 40], "max_depth": [3, 6, 12, 24]}
 
 
 def timed_fit(search):
-    start = perf_counter()
+    start = process_time()
     search.fit(X, y)
-    print(f"{type(search).__name__}: {perf_counter() - start:.1f} s")
+    print(f"{type(search).__name__}: {process_time() - start:.1f} s")
     return search
 
 
@@ -57,7 +57,7 @@ _ = WeightsDisplay.from_estimator(search)
 _ = CriterionDisplay.from_estimator(search, "n_estimators")
 
 # %%
-# The same scores, over both parameters.
+# The same scores, over both hyperparameters.
 
 # sphinx_gallery_thumbnail_number = 3
 _ = GridDisplay.from_estimator(search)
@@ -65,9 +65,10 @@ _ = GridDisplay.from_estimator(search)
 # %%
 # Faster still
 # ------------
-# With ``exact=False`` every depth is read off one deep forest. The scores are then
-# those of another seed. A forest without a seed is always shared in this way.
+# Two options give up equal scores for more speed. With ``exact=False``, one deep forest
+# is cut at each depth, so the scores are those of another ``random_state``. With
+# ``race="halving"``, candidates that fall behind skip the remaining splits.
 
-faster = timed_fit(QAggregatedSearchCV(forest, grid, exact=False))
-gap = np.abs(faster.cv_results_["mean_test_score"] - scores[0]).max()
-print(f"largest difference in mean_test_score: {gap:.3f}")
+faster = timed_fit(QAggregatedSearchCV(forest, grid, race="halving", exact=False))
+ranks = usual.cv_results_["rank_test_score"]
+print(f"GridSearchCV ranks its choice {ranks[faster.best_index_]} of {len(ranks)}")

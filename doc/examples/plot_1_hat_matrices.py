@@ -21,8 +21,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
 from skaffine import QAggregatedRegressor, affine_form
-from skaffine.models import ProjectionRegressor, SmoothingSpline
-from skaffine.plot import AggregateDisplay, WeightsDisplay
+from skaffine.models import LocalRegressor, ProjectionRegressor, SmoothingSpline
+from skaffine.plot import AggregateDisplay, CriterionDisplay, WeightsDisplay
 
 crash = data("MASS", "mcycle")
 X, y = crash[["times"]], crash["accel"]
@@ -35,7 +35,7 @@ fitted = {
 
 # %%
 # ``FrozenEstimator`` keeps each model's fit. The regressor recognises that they were
-# fitted on these rows, and charges each for its degrees of freedom. The noise is far
+# fitted on these rows, and counts each one's degrees of freedom. The noise is far
 # larger after the impact than before it, so each row gets its own variance.
 
 frozen = [(name, FrozenEstimator(each)) for name, each in fitted.items()]
@@ -62,12 +62,21 @@ _ = figure.colorbar(image, ax=axes, extend="both", shrink=0.8)
 # The band is for the curve at each time, not for the observations. It is narrow before
 # the impact, where the noise is small.
 
+# sphinx_gallery_thumbnail_number = 3
 _ = AggregateDisplay.from_estimator(model, X, y, confidence_level=0.95)
 
 # %%
 # The hyperparameters above were set by hand. With ``param_grid="auto"`` there are none
 # to set: each smoother gets a path that suits X.
 
-model = QAggregatedRegressor(SmoothingSpline(), "auto", noise_variance="per_row")
-model.fit(X, y)
+smoothers = [SmoothingSpline(), LocalRegressor()]
+model = QAggregatedRegressor(smoothers, "auto", noise_variance="per_row").fit(X, y)
+model.summary()
 _ = AggregateDisplay.from_estimator(model, X, y, n_others=0, confidence_level=0.95)
+
+# %%
+# Degrees of freedom put all the candidates on one axis. Cp estimates a candidate's
+# error, up to a constant: too few degrees miss the curve, and too many follow the
+# noise.
+
+_ = CriterionDisplay.from_estimator(model, "df")
