@@ -29,6 +29,10 @@ class HeldOut(ABC):
         """Return one member's predictions for all the rows."""
         return self.predictions(slice(None))[:, position]
 
+    def of_members(self, positions: Array) -> "HeldOut":
+        """Return the predictions of some of the members."""
+        return _SomeMembers(self, positions)
+
     def stored(self) -> "HeldOut":
         """Return these predictions as plain data, with no view of the user's X."""
         return self
@@ -46,6 +50,29 @@ class InMemory(HeldOut):
 
     def predictions(self, rows: slice | Array) -> Array:
         return self._predictions[rows]
+
+    def of_members(self, positions: Array) -> HeldOut:
+        return InMemory(self._predictions.take(positions, axis=1))
+
+
+class _SomeMembers(HeldOut):
+    """A view of some members, of predictions that are not in memory."""
+
+    def __init__(self, whole: HeldOut, positions: Array) -> None:
+        self._whole, self._positions = whole, positions
+        self.source_width = whole.source_width
+
+    def predictions(self, rows: slice | Array) -> Array:
+        return self._whole.predictions(rows).take(self._positions, axis=1)
+
+    def residuals(self, Y: Array, rows: slice) -> Array:
+        return self._whole.residuals(Y, rows).take(self._positions, axis=1)
+
+    def of_member(self, position: int) -> Array:
+        return self._whole.of_member(int(self._positions[position]))
+
+    def opened(self, rows: Callable[[], Data]) -> HeldOut:
+        return _SomeMembers(self._whole.opened(rows), self._positions)
 
 
 class Spill:

@@ -16,6 +16,7 @@ from ..sharing._base import FitTask, SharedFit, yields_estimators
 from ..sharing._protocols import ReadsRows
 from ..sharing._real_fits import OrdinaryFit
 from ..smoothers._base import Need, Smoother
+from .clock import Clock, Timer
 from .failures import Failure, Note, attempt, fallback_note
 from .features import Features
 from .responses import Responses, responses_of
@@ -32,6 +33,7 @@ class FittedFamily:
     failure: Failure | None = None
     seconds: float = 0.0
     n_real_fits: float = 1
+    was_cut_short: bool = False  # See ``Timer.has_forced``.
     notes: list[Note] = field(default_factory=list)
     # For each entry of ``features.new_X``: the responses, or why there are none.
     responses: list[Responses | Failure] = field(default_factory=list)
@@ -82,6 +84,7 @@ class Fitter:
     needs_estimators: bool = False
     # For each response to compute, the methods that may give it, the preferred first.
     responses: tuple[tuple[str, ...], ...] = ()
+    clock: Clock = Clock()  # noqa: RUF009
 
     def fit(
         self, family: Family, features: Features | Failure
@@ -175,11 +178,13 @@ class Fitter:
     ) -> tuple[FittedFamily, Family]:
         """Run the shared fit. Return it, and the members that it postponed."""
         start, fit = perf_counter(), self.new_fit(family)
-        fit.fit_task(self.task(family, features))
+        timer, task = Timer(self.clock), self.task(family, features)
+        fit.fit_task(replace(task, should_pause=timer.should_pause))
         postponed = set(fit.postponed)
         members = [m for j, m in enumerate(family.members) if j not in postponed]
         fitted = FittedFamily(members, shared_route(fit), features, fit)
         fitted.seconds, fitted.n_real_fits = perf_counter() - start, fit.n_real_fits
+        fitted.was_cut_short = timer.has_forced
         if self.need == "predictions":
             fit.release()
             fitted.responses = [

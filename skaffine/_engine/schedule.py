@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from time import perf_counter
 from typing import Any, Protocol, TypeVar
 
 from joblib import effective_n_jobs
@@ -15,6 +18,7 @@ from .._data.splits import Split
 from .._typing import Data, Key
 from ..sharing._protocols import ReadsRows
 from ..sharing._steps import NESTED_STEPS
+from .clock import WORK_PER_LOSS, Clock
 from .failures import Failure
 from .features import Features
 from .parallel import run
@@ -23,6 +27,8 @@ from .steps import walk
 T = TypeVar("T")
 # Takes a family, its features, their split, and the number of cores that it may use.
 Work = Callable[[Family, Features | Failure, Any, int], Iterable[T]]
+# Some families, each of which is to run on each of some splits.
+Block = tuple[Sequence[Family], Sequence[Split | None]]
 
 # Costly families are cut into this many tasks for each worker, so that none idles long.
 _TASKS_EACH = 8
@@ -60,22 +66,36 @@ class Schedule:
         splits: Sequence[Split | None] = (None,),
     ) -> Iterator[T]:
         """Yield the results of the work. A split of None stands for all the rows."""
-        here = [family for family in families if self._stays_here(family)]
-        away = [family for family in families if not self._stays_here(family)]
-        if self._is_brief(away, len(splits)):
-            here, away = here + away, []
-        for batch in grouped(here, _first_step):
-            for split in splits:
-                yield from _run_batch(work, self._source, batch, split, 1)
+        return self.run_blocks(work, [(families, splits)], Clock())
 
-        batches = self._batches(away, len(splits))
-        jobs = iter(self._jobs_for_each(len(batches) * len(splits)))
+    def run_blocks(
+        self, work: Work[T], blocks: Sequence[Block], clock: Clock
+    ) -> Iterator[T]:
+        """Yield the results of the work on each block, for as long as the clock allows.
+
+        Workers leave out the rest of a task after ``clock.span``. Their results then
+        come as they are ready, and not in order.
+        """
+        source, unhurried = self._source, replace(clock, span=math.inf)
+        sent: list[tuple[list[Family], Split | None]] = []
+        n_splits = sum(len(splits) for _, splits in blocks)
+        for families, splits in blocks:
+            here = [family for family in families if self._stays_here(family)]
+            away = [family for family in families if not self._stays_here(family)]
+            if self._is_brief(away, n_splits):
+                here, away = here + away, []
+            for batch in grouped(here, _first_step):
+                for split in splits:
+                    yield from _run_batch(work, source, batch, split, 1, unhurried)
+            sent += product(self._batches(away, n_splits), splits)
+
+        if self.n_workers == 1 or len(sent) == 1:
+            clock = unhurried
         tasks = [
-            (work, self._source, batch, split, next(jobs))
-            for batch in batches
-            for split in splits
+            (work, source, batch, split, n_jobs, clock)
+            for (batch, split), n_jobs in zip(sent, self._jobs_for_each(len(sent)))
         ]
-        yield from run(_run_batch, tasks, self._n_jobs, self._pre_dispatch)
+        yield from run(_run_batch, tasks, self._n_jobs, self._pre_dispatch, clock)
 
     def _stays_here(self, family: Family) -> bool:
         """Whether a family runs in this process, whatever ``n_jobs`` is.
@@ -147,7 +167,19 @@ def _run_batch(
     families: Sequence[Family],
     split: Split | None,
     n_jobs: int,
+    clock: Clock,
 ) -> Iterator[T]:
-    start = source.features(split, families[0].template)
+    """The work is lazy, so no fit starts unless its result is asked for."""
+    if clock.has_stopped():
+        return
+    began, start = perf_counter(), source.features(split, families[0].template)
     for family, features in walk(start, families, source.fit_step):
-        yield from work(family, features, split, n_jobs)
+        if clock.has_stopped():
+            return
+        # Another task would have to fit the steps again.
+        span = max(clock.span, WORK_PER_LOSS * getattr(features, "seconds", 0.0))
+        for result in work(family, features, split, n_jobs):
+            yield result
+            del result  # It may be large, so it goes before the next fit.
+            if clock.has_stopped() or perf_counter() - began > span:
+                return

@@ -1,12 +1,18 @@
 """Cross-validating, with the policy and observers that an estimator asks for."""
 
+import math
+from time import time
+
 from .._engine.failures import emit
 from .._engine.outcome import report_outcomes
 from .._engine.schedule import Schedule
 from .._typing import Estimator
+from .cache import Cache
+from .cache.folder import location_of
 from .observers import Observer
 from .observers.verbose import Verbose
 from .policies import Policy
+from .policies.budget import Budget
 from .policies.halving import Halving
 from .policies.race import Race
 from .problem import Problem
@@ -15,8 +21,17 @@ from .runner import Runner
 from .scoring.ties import settle_ties
 
 
-def cross_validate(search: Estimator, problem: Problem, callbacks: Observer) -> Runner:
-    """Fit and score the candidates, report failures, and return the finished runner."""
+def cross_validate(
+    search: Estimator,
+    problem: Problem,
+    callbacks: Observer,
+    started: float | None = None,
+) -> Runner:
+    """Fit and score the candidates, report failures, and return the finished runner.
+
+    ``max_time`` counts from ``started``, a value of ``time.time``, or else from now.
+    """
+    started = time() if started is None else started
     refit = search.refit if isinstance(search.refit, str) else None
     metrics = list(problem.evaluation.metrics)
     results = Results(len(problem.candidates), len(problem.splits), metrics, refit)
@@ -25,10 +40,16 @@ def cross_validate(search: Estimator, problem: Problem, callbacks: Observer) -> 
     if search.race:
         kind = Halving if search.race == "halving" else Race
         policy = kind(problem, search.refit, schedule.n_workers)
-    observers = [Verbose(search.verbose), callbacks] if search.verbose else [callbacks]
-    runner = Runner(problem, results, schedule, observers)
+    if search.max_time is not None and search.max_time < math.inf:
+        policy = Budget(policy, float(search.max_time), started, schedule.n_workers)
+    observers = [Verbose(search.verbose, results)] if search.verbose else []
+    location = location_of(search.memory)
+    cache = Cache(problem, location) if location else None
+    runner = Runner(problem, results, schedule, [*observers, callbacks], cache)
     runner.run(policy)
     runner.remarks.update(policy.remarks)
+    if cache:
+        runner.remarks.update(cache.remarks(), **_remark_on_shuffling(search.cv))
     settle_ties(problem, results)
 
     _refuse_rejected_target(problem, results)
@@ -40,6 +61,12 @@ def cross_validate(search: Estimator, problem: Problem, callbacks: Observer) -> 
     report_outcomes(list(results.counted()), problem.candidates, consequence)
     emit(runner.confirmed_faults())
     return runner
+
+
+def _remark_on_shuffling(cv: object) -> dict[str, str]:
+    if getattr(cv, "random_state", 0) is None and getattr(cv, "shuffle", True):
+        return {"to reuse fits": "give cv a random_state, so that its splits repeat"}
+    return {}
 
 
 def _refuse_rejected_target(problem: Problem, results: Results) -> None:

@@ -23,13 +23,15 @@ def cv_results(
 ) -> Params:
     """Return GridSearchCV's table, with each candidate's route, weight and status."""
     table: Params = {}
-    has_run = results.has_run
+    has_run, status = results.has_run, results.status()
     for name in ("fit_time", "score_time"):
         seconds = np.zeros(has_run.shape)
         for outcome in results.outcomes:
             seconds[outcome.indices, outcome.split] = getattr(outcome, name)
-        table[f"mean_{name}"] = seconds.mean(axis=1, where=has_run)
-        table[f"std_{name}"] = seconds.std(axis=1, where=has_run)
+        # A candidate that ran on no split took no time.
+        counted = has_run | ~has_run.any(axis=1, keepdims=True)
+        table[f"mean_{name}"] = seconds.mean(axis=1, where=counted)
+        table[f"std_{name}"] = seconds.std(axis=1, where=counted)
     params = [candidate.params for candidate in candidates]
     table.update(param_columns(params), params=params)
     for name in results.metric_names:
@@ -37,10 +39,10 @@ def cv_results(
             scores = results.scores(name, side, failed_score)
             table.update(_score_columns(side, name, scores, has_run.all(axis=1)))
             if side == "test":
-                table[f"rank_test_{name}"] = _ranks(table[f"mean_test_{name}"])
+                table[f"rank_test_{name}"] = _ranks(table[f"mean_test_{name}"], status)
     # A callable refit sees this table, and the weights wait for its choice.
     weights = np.full(len(params), np.nan)
-    table.update(route=_routes(results), weight=weights, status=results.status())
+    table.update(route=_routes(results), weight=weights, status=status)
     return table
 
 
@@ -64,11 +66,14 @@ def _score_columns(side: str, metric: str, scores: Array, finished: Array) -> Pa
     return {**columns, f"mean_{name}": means, f"std_{name}": scores.std(axis=1)}
 
 
-def _ranks(means: Array) -> Array:
+def _ranks(means: Array, status: Array) -> Array:
     """Best first, ties sharing the better rank, NaN last."""
     known = ~np.isnan(means)
     ranks = np.full(len(means), known.sum() + 1, dtype=np.int32)
     ranks[known] = rankdata(-means[known], method="min")
+    if not known.any() and (status == "not run").any():
+        # The first of rank 1 is refitted, so it should be one that has run.
+        ranks[status != "complete"] += np.count_nonzero(status == "complete")
     return ranks
 
 
@@ -81,4 +86,4 @@ def _routes(results: Results) -> Array:
             routes[index][outcome.route] = None
     for index in np.flatnonzero(results.dropped).tolist():
         routes[index][f"{DROPPED} {has_run[index].sum()} of {has_run.shape[1]}"] = None
-    return np.array(["; ".join(route) for route in routes], dtype=object)
+    return np.array(["; ".join(route) or "not run" for route in routes], dtype=object)

@@ -13,6 +13,7 @@ from .._data.held_out import HeldOut, InMemory
 from .._data.memory import small_table
 from .._data.splits import Split
 from .._data.target import Labels, Numbers
+from .._engine.clock import Clock
 from .._engine.dataset import Dataset
 from .._engine.failures import Failure, attempt
 from .._engine.features import Features
@@ -39,6 +40,7 @@ class Evaluation:
     exact: bool
     keeps_predictions: bool
     raced: Metric | None  # The metric whose loss on each row a race needs.
+    clock: Clock = Clock()  # noqa: RUF009
 
     def __call__(
         self, family: Family, features: Features | Failure, split: Split, n_jobs: int
@@ -53,7 +55,7 @@ class Evaluation:
 
         start = perf_counter()
         fitter = self._fitter(family, n_jobs)
-        for part in self._parts(family, scored):
+        for part in self.parts(family, split):
             for fitted in fitter.fit(part, features):
                 outcome = self._score(fitted, split, scored, is_degenerate, start)
                 outcome.fit_time += step_time
@@ -109,12 +111,13 @@ class Evaluation:
         metrics = self.metrics.values()
         return any(metric.is_degenerate(rows) for metric in metrics for rows in scored)
 
-    def _parts(self, family: Family, scored: list[ScoredRows]) -> list[Family]:
+    def parts(self, family: Family, split: Split) -> list[Family]:
         """Cut a family so that the responses of each part are cheap to hold."""
         template, members = family.template, family.members
         if template.has_ability(ReadsRows):  # It holds coefficients if they are fewer.
             return [family]
-        each = sum(len(rows.rows) for rows in scored) * self.data.target.width
+        n_rows = len(split.test) + split.n_train * ("train" in self.sides)
+        each = n_rows * self.data.target.width
         n_parts = math.ceil(len(members) / max(1, small_table() // max(each, 1)))
         size = math.ceil(len(members) / n_parts)
         starts = range(0, len(members), size)
@@ -135,6 +138,7 @@ class Evaluation:
             n_jobs=n_jobs,
             needs_estimators=not all(methods),
             responses=tuple(filter(None, methods)),
+            clock=self.clock,
         )
 
     def _scored_rows(self, split: Split, family: Family) -> list[ScoredRows]:
@@ -160,6 +164,7 @@ class Evaluation:
             fitted.route,
             fit_time=fitted.seconds / count,
             n_real_fits=fitted.n_real_fits,
+            was_cut_short=fitted.was_cut_short,
         )
         if fitted.failure:
             return outcome

@@ -1,14 +1,14 @@
 """The table of a search's results: what each candidate did on each split."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._data.held_out import HeldOut
 from .._engine.failures import Failure
 from .._engine.outcome import Outcome
-from .._typing import Array
+from .._typing import Array, Params
 
 # The name of the metric in ``cv_results_`` when there is only one.
 SINGLE = "score"
@@ -40,6 +40,31 @@ class SplitOutcome(Outcome):
     row_losses: list[Array | None] = field(default_factory=list)
     # Whether the outcome comes from work that observers could wrap.
     was_watched: bool = False
+    is_reused: bool = False  # Whether it was read from the cache.
+    # Whether the deadline cut its fit where the other members' results depend on it.
+    was_cut_short: bool = False
+
+    def take(self, positions: Array) -> "SplitOutcome":
+        """Return the outcome of some of the members."""
+        if np.array_equal(positions, np.arange(len(self.indices))):
+            return self
+        scores = {
+            side: {name: values[positions] for name, values in by_name.items()}
+            for side, by_name in self.scores.items()
+        }
+        # Each list, other than the notes, is empty or has an item for each member.
+        lists: Params = {
+            name: [items[j] for j in positions]
+            for name, items in vars(self).items()
+            if isinstance(items, list) and items and name != "notes"
+        }
+        return replace(
+            self,
+            indices=self.indices[positions],
+            scores=scores,
+            held_out=self.held_out and self.held_out.of_members(positions),
+            **lists,
+        )
 
     def scores_of(self, metric: str, side: str = "test", fill: float = np.nan) -> Array:
         """Return the members' scores by one metric, with ``fill`` for failures."""

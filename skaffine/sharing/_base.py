@@ -20,6 +20,11 @@ class Declined(Exception):
     """
 
 
+def never_pause(loss: float) -> bool:
+    """Stand for ``FitTask.should_pause`` in a fit that must run to its end."""
+    return False
+
+
 @dataclass(frozen=True)
 class FitTask:
     """The rows that a family is to be fitted on, and the terms of that fit.
@@ -44,6 +49,11 @@ class FitTask:
         Shared with other families that are fitted on the same X, y and ``params``.
     is_classifier : bool
         Whether the members are classifiers, so that y holds labels of any type.
+    should_pause : callable
+        A fit that makes several real fits may call this between them. If it returns
+        True, the fit should postpone its other members, so that a search can save its
+        work or keep to its time limit. It takes the seconds of work that would then be
+        repeated, or infinity if those members' results would change.
     """
 
     X: Data
@@ -54,6 +64,7 @@ class FitTask:
     n_jobs: int = 1
     cache: dict[Key, Any] = field(default_factory=dict)
     is_classifier: bool = False
+    should_pause: Callable[[float], bool] = field(default_factory=lambda: never_pause)
 
 
 class SharedFit(ABC):
@@ -86,9 +97,9 @@ class SharedFit(ABC):
     n_seed_fits : float
         How many of those ``exact=False`` would have saved.
     postponed : sequence of int
-        The positions of members that :meth:`fit` had no room for, and removed from
-        ``settings``. They are fitted afterwards, as a family of their own. At least
-        one member must remain.
+        The positions of members that :meth:`fit` had no room or time for, and removed
+        from ``settings``. They are fitted afterwards, as a family of their own. At
+        least one member must remain.
     notes : list of str
         Warnings for the user, which :meth:`fit` may append.
 

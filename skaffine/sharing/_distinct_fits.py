@@ -26,10 +26,14 @@ class DistinctFits(SharedFit):
 
     Its ``fit`` gets y and the weights as the user gave them, and calls :meth:`solve`.
     A member whose fit raises is postponed, so it fails alone, in its ordinary fit.
-    So are those that are left once the models take much more memory than X.
+    So are those that are left once the models take much more memory than X,
+    or once the search asks for a pause.
     """
 
     _flat_target = True
+    _is_paused = False
+    # The seconds of shared work that the postponed members would have to repeat.
+    _shared_seconds = 0.0
 
     @classmethod
     def saves_time(cls, X: Data, n_members: int) -> bool:
@@ -57,6 +61,13 @@ class DistinctFits(SharedFit):
         """Whether there is no room for more models."""
         return self._held > self._allowed and not is_small(self._held)
 
+    def pauses(self) -> bool:
+        """Return whether to start no more chains."""
+        self._is_paused = self._is_paused or self.task.should_pause(
+            self._shared_seconds
+        )
+        return self._is_paused
+
     def unfitted(self, index: int, **changes: Any) -> Estimator:
         """Return a member with some arguments changed. This is quicker than a clone."""
         member = copy.copy(self._prototype)
@@ -80,6 +91,12 @@ class DistinctFits(SharedFit):
                     # In a chain of exact members, the later ones are mostly the same.
                     is_free = found and self.task.exact[index]
                     if self.is_full and not (is_needed or is_free):
+                        break
+                    # An inexact member depends on the one before it in its chain.
+                    is_linked = found and not is_free
+                    if not is_needed and (
+                        self.task.should_pause(math.inf) if is_linked else self.pauses()
+                    ):
                         break
                     try:
                         found[index] = model = solve(index, previous)

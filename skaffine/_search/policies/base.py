@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from ..._candidates.families import Family
 from ..._data.splits import Split
+from ..._engine.clock import Clock
+from ..._typing import Array
 from ..problem import Problem
 from ..results import Results
 
@@ -17,15 +19,26 @@ class Cells(NamedTuple):
 
     families: Sequence[Family]
     splits: Sequence[Split]
+    clock: Clock = Clock()  # If it stops, some of the cells are left out.
+    wanted: Array | None = None  # A mask of the candidates to run now. None is all.
 
 
 class Policy:
     """Names every candidate on every split."""
 
+    # Whether the results so far decide which cells are run.
+    selects_cells = False
+    # The limits of the fits that take all splits at once, before any cell is named.
+    clock = Clock()
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         # Lines for ``summary()``, by their headings.
         self.remarks: dict[str, str] = {}
+
+    def in_order(self, families: Sequence[Family]) -> list[Family]:
+        """Return the families in the order in which they should run."""
+        return list(families)
 
     def cells(self, results: Results, families: Sequence[Family]) -> Iterator[Cells]:
         """Yield the cells to run next. Each is in ``results`` when this resumes."""

@@ -19,6 +19,8 @@ from .race_rule import RaceRule
 class Racing(Policy):
     """Runs the costly families as a race, and the cheap ones in full."""
 
+    selects_cells = True
+
     def __init__(self, problem: Problem, refit: Any, n_workers: int) -> None:
         super().__init__(problem)
         self.refit, self.n_workers = refit, n_workers

@@ -1,8 +1,10 @@
 """Support vector machines that are fitted on one Gram matrix."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import islice
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -26,7 +28,7 @@ from ..._validation import (
     none_or,
     one_of,
 )
-from .._base import Declined
+from .._base import Declined, never_pause
 from .._distinct_fits import DistinctFits
 from .._registry import register_shared_fit
 from .kernels import Kernel, KernelRows
@@ -129,7 +131,7 @@ class SharedKernel(DistinctFits):
         """The same family, fitted with probabilities, which takes five more fits."""
         family = SharedKernel(self.settings)
         family._calibrates = True
-        family.fit_task(self.task)
+        family.fit_task(replace(self.task, should_pause=never_pause))
         if family.postponed:
             raise Declined("probabilities that could not be calibrated")
         return family
@@ -170,8 +172,13 @@ class SharedKernel(DistinctFits):
         for kernel in list(chains):
             if not self.models and not self._pays(rows, chains, kernel):
                 self._solve(self._take_trial(chains[kernel]))
+            if self.models and self.pauses():
+                return
             if self._pays(rows, chains, kernel):
-                self._solve(chains.pop(kernel), rows.matrix(kernel, self._calibrates))
+                start, matrix = perf_counter(), rows.matrix(kernel, self._calibrates)
+                self._shared_seconds = perf_counter() - start
+                self._solve(chains.pop(kernel), matrix)
+                del matrix  # Make room for the next.
 
     def _take_trial(self, runs: list[list[int]]) -> list[list[int]]:
         """Remove some machines, whose fits on X will show what a matrix saves.

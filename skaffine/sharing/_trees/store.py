@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
+from time import perf_counter
 from typing import Any, NamedTuple
 
+from .._base import never_pause
 from .limits import GrownTree, Limits, limits_to_cut_from, loosest_first
 from .recipes import Recipe, SplitRule
 
@@ -64,11 +66,18 @@ class TreeStore:
         self.forests: dict[Recipe, list[GrownTree]] = {}
         self.n_grown = 0
 
-    def fill(self, n_rows: int, n_jobs: int) -> None:
+    def fill(
+        self,
+        n_rows: int,
+        n_jobs: int,
+        should_pause: Callable[[float], bool] = never_pause,
+    ) -> None:
         """Grow the trees to cut from and then the exact ones, as memory allows.
 
-        At least one forest is completed.
+        At least one forest is completed. ``should_pause`` is that of the fit's task.
         """
+        self._should_pause, self._start = should_pause, perf_counter()
+        self._is_paused = False
         for batches in (self._to_cut_from(n_rows), self._exact()):
             jobs: list[Job] = []
             for batch in batches:
@@ -79,11 +88,24 @@ class TreeStore:
                     self._run(jobs, n_jobs)
                     jobs = []
             self._run(jobs, n_jobs)
-        del self._drafts, self._grow, self._prune
+        del self._drafts, self._grow, self._prune, self._should_pause
+
+    def _pauses(self, drafts: Sequence["_Draft"]) -> bool:
+        """Whether to grow no more, which loses the trees of these unfinished drafts."""
+        if self.forests and not self._is_paused:
+            n_lost = max(
+                (d.size - len(d.missing) for d in drafts if d.missing), default=0
+            )
+            seconds = (perf_counter() - self._start) * n_lost / self.n_grown
+            self._is_paused = self._should_pause(seconds)
+        return self._is_paused
 
     def _to_cut_from(self, n_rows: int) -> Iterator[list[Job]]:
         """Yield the jobs at the positions where a tree may be cut, by forest."""
         for rule, drafts in self._drafts.items():
+            # The trees to cut from depend on all the drafts of a rule.
+            if self._pauses(()):
+                return
             batches: dict[int, list[Job]] = defaultdict(list)
             bounds = {n for draft in drafts for n in (0, draft.n_exact, draft.size)}
             for start, stop in pairwise(sorted(bounds)):
@@ -104,6 +126,8 @@ class TreeStore:
             for draft in drafts:
                 by_limits[draft.recipe.limits].append(draft)
             for limits in loosest_first(by_limits):
+                if self._pauses(drafts):
+                    return
                 missing = {i for d in by_limits[limits] for i in d.missing}
                 n_exact = max(draft.n_exact for draft in by_limits[limits])
                 yield [Job(rule, limits, i) for i in sorted(missing) if i < n_exact]

@@ -90,7 +90,7 @@ class TreeFit(RealFits):
         task = replace(self.task, X=X)
         grower = self._grower_type(task, self._seeds, self._n_jobs, pays)
         store = TreeStore(sizes, exact_sizes, grower.grow, grower.prune)
-        store.fill(shape[0], effective_n_jobs(self._n_jobs))
+        store.fill(shape[0], effective_n_jobs(self._n_jobs), task.should_pause)
         self._model, self._tree, self._forests = (
             grower.model,
             grower.tree,
@@ -138,7 +138,7 @@ class TreeFit(RealFits):
             self.n_seed_fits = max(0, n_grown - sum(needed.values())) / unit
 
     def _postpone_the_rest(self) -> None:
-        """Leave the members whose trees there was no room for to another fit."""
+        """Leave the members that there was no room or time for to another fit."""
         is_held = [recipe in self._forests for recipe, _ in self._shapes]
         self.postponed = [j for j, held in enumerate(is_held) if not held]
         self.settings = list(compress(self.settings, is_held))
