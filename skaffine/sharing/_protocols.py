@@ -8,13 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from .._data.held_out import HeldOut, InMemory
-from .._data.memory import is_small, row_blocks
+from .._data.memory import is_small, row_blocks, small_table
 from .._data.rows import Rows
 from .._data.splits import Split, is_partition
 from .._linalg.moments import Partition
 from .._typing import Array, Data, Estimator
 from .._validation import check_lengths, check_weights
 from ._base import SharedFit
+
+# On so few numbers, taking predictions from y costs next to nothing.
+_IN_CACHE = 2**18
 
 
 class ReadsRows(SharedFit):
@@ -33,14 +36,17 @@ class ReadsRows(SharedFit):
     def held_out(self, X: Data, Y: Array, n_samples: int) -> HeldOut:
         """Return the predictions for X, which is part of ``n_samples`` samples.
 
-        If the table for all of those would be large, keep just the coefficients,
-        unless they take more room than the table.
+        If the table for all of those is not tiny, keep the coefficients, unless they
+        take more room than the table. While it is small, keep the residuals too.
         """
         rows, width = Rows.of(X), len(self.settings) * Y.shape[1]
         check_lengths(rows.shape[0], len(Y))
         n_kept = rows.shape[1] * (width if rows.is_users else width + len(Y))
-        if is_small(n_samples * width) or n_kept > len(Y) * width:
+        is_tiny = n_samples * width <= min(_IN_CACHE, small_table())
+        if is_tiny or n_kept > len(Y) * width:
             return InMemory(self.predict(rows))
+        if is_small(n_samples * width):
+            return Recomputed(self, rows, Y.shape[1], self.residuals(rows, Y))
         self.predict(rows.take(slice(1)))  # A fault should show now.
         return Recomputed(self, rows, Y.shape[1])
 
@@ -83,8 +89,11 @@ class TiedToRows(SharedFit):
 class Recomputed(HeldOut):
     """Predictions too many to hold, computed from coefficients when they are read."""
 
-    def __init__(self, fit: ReadsRows, X: Any, n_targets: int) -> None:
+    def __init__(
+        self, fit: ReadsRows, X: Any, n_targets: int, residuals: Any = None
+    ) -> None:
         self._fit, self._X, self._n_targets = fit, X, n_targets
+        self._residuals = residuals
         self.source_width = X.shape[1]
         self._scalers: tuple[Estimator, ...] = X.steps
         self._positions, self._held = range(0), np.empty(0)
@@ -93,6 +102,8 @@ class Recomputed(HeldOut):
         return self._fit.predict(self._X.take(rows))
 
     def residuals(self, Y: Array, rows: slice) -> Array:
+        if self._residuals is not None:
+            return self._residuals[rows]
         try:
             return self._fit.residuals(self._X.take(rows), Y[rows])
         except ValueError:  # X has missing values. The scorer will say so.
@@ -112,10 +123,10 @@ class Recomputed(HeldOut):
         return self._held[:, self._positions.index(position)]
 
     def stored(self) -> HeldOut:
-        plain = Recomputed(self._fit, self._X, self._n_targets)
+        plain = Recomputed(self._fit, self._X, self._n_targets, self._residuals)
         plain._X = None if self._X.is_users else self._X
         return plain
 
     def opened(self, rows: Callable[[], Data]) -> HeldOut:
         X = self._X or reduce(Rows.through, self._scalers, Rows.of(rows()))
-        return Recomputed(self._fit, X, self._n_targets)
+        return Recomputed(self._fit, X, self._n_targets, self._residuals)
