@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,28 +15,39 @@ from sklearn.utils import check_array
 from ._typing import Array
 
 
-def is_bool(value: Any) -> bool:
-    return isinstance(value, bool | np.bool_)
+@dataclass(frozen=True)
+class Rule:
+    """A test of an argument's value, with the words for what it allows."""
+
+    test: Callable[[Any], bool]
+    allowed: str
+
+    def __call__(self, value: Any) -> bool:
+        return self.test(value)
+
+    def check(self, **arguments: Any) -> None:
+        """Raise for the first of these arguments that fails the test."""
+        for name, value in arguments.items():
+            require(name, value, self.test(value), self.allowed)
 
 
-def is_real(value: Any) -> bool:
+def _is_real(value: Any) -> bool:
     return isinstance(value, float | int | Real) and math.isfinite(value)
 
 
-def is_nonnegative(value: Any) -> bool:
-    return is_real(value) and value >= 0
+is_anything = Rule(lambda value: True, "anything")
+is_bool = Rule(lambda value: isinstance(value, bool | np.bool_), "True or False")
+is_real = Rule(_is_real, "a finite number")
+is_nonnegative = Rule(lambda value: _is_real(value) and value >= 0, "a number >= 0")
+is_positive = Rule(lambda value: _is_real(value) and value > 0, "a number > 0")
+is_integer = Rule(lambda value: isinstance(value, Integral), "an integer")
 
 
-def is_positive(value: Any) -> bool:
-    return is_real(value) and value > 0
+def integer_from(least: int) -> Rule:
+    return Rule(lambda v: is_integer(v) and v >= least, f"an integer >= {least}")
 
 
-def is_integer(value: Any) -> bool:
-    return isinstance(value, Integral)
-
-
-def is_count(value: Any) -> bool:
-    return is_integer(value) and value >= 1
+is_count = integer_from(1)
 
 
 def is_seed(value: Any) -> bool:
@@ -44,16 +56,14 @@ def is_seed(value: Any) -> bool:
     return type(value) is np.random.RandomState
 
 
-def is_anything(value: Any) -> bool:
-    return True
+def none_or(test: Callable[[Any], bool]) -> Rule:
+    allowed = test.allowed if isinstance(test, Rule) else "a valid value"
+    return Rule(lambda value: value is None or test(value), f"None or {allowed}")
 
 
-def none_or(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
-    return lambda value: value is None or test(value)
-
-
-def one_of(*names: str) -> Callable[[Any], bool]:
-    return lambda value: isinstance(value, str) and value in names
+def one_of(*names: str) -> Rule:
+    allowed = "one of " + ", ".join(map(repr, names))
+    return Rule(lambda value: isinstance(value, str) and value in names, allowed)
 
 
 def require(name: str, value: Any, ok: Any, allowed: str) -> None:
@@ -63,8 +73,7 @@ def require(name: str, value: Any, ok: Any, allowed: str) -> None:
 
 
 def require_option(name: str, value: Any, options: Collection[str]) -> None:
-    allowed = "one of " + ", ".join(map(repr, options))
-    require(name, value, one_of(*options)(value), allowed)
+    one_of(*options).check(**{name: value})
 
 
 def check_penalty(penalty: Any) -> None:
@@ -73,8 +82,8 @@ def check_penalty(penalty: Any) -> None:
 
 
 def check_stopping(tol: Any, max_iter: Any) -> None:
-    require("tol", tol, is_nonnegative(tol), "a number >= 0")
-    require("max_iter", max_iter, is_count(max_iter), "an integer >= 1")
+    is_nonnegative.check(tol=tol)
+    is_count.check(max_iter=max_iter)
 
 
 def check_max_time(max_time: Any) -> None:

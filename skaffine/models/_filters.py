@@ -8,12 +8,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._persistence import atomic
 from .._typing import Array
-from .._validation import check_target, is_positive, require, require_option
+from .._validation import check_target
 from ..smoothers import register_smoother
 from ..smoothers._filters import DiagonalSmoother, FilterSmoother, PinskerSmoother
 from ..smoothers._grid import interpolate
-from ..smoothers._transforms import BASES
-from ._base import Model
+from ._base import Model, checked_setting
 
 F = TypeVar("F", bound="_Filter")
 
@@ -22,7 +21,6 @@ class _Filter(Model):
     """A filter is fitted as a family of one."""
 
     _smoother: ClassVar[type[FilterSmoother]]
-    basis: str
 
     @atomic
     def fit(self: F, X: ArrayLike, y: ArrayLike) -> F:
@@ -41,10 +39,10 @@ class _Filter(Model):
         object
             This estimator, fitted.
         """
-        self._check_arguments()
+        setting = checked_setting(self, self._smoother)
         points, y = validate_data(self, X, y, dtype=np.float64, multi_output=True)
         target = check_target(y)
-        family = self._smoother([self.get_params()], "predictions")
+        family = self._smoother([setting], "predictions")
         family.fit(points, target.reshape(len(target), -1), None)
         filtered = family.filtered(slice(1))[0]
         self.axes_ = family.grid.axes
@@ -71,9 +69,6 @@ class _Filter(Model):
         check_is_fitted(self)
         points = validate_data(self, X, dtype=np.float64, reset=False)
         return interpolate(self.axes_, self.filtered_, points).T
-
-    def _check_arguments(self) -> None:
-        require_option("basis", self.basis, BASES)
 
 
 class PinskerFilter(_Filter):
@@ -142,11 +137,6 @@ class PinskerFilter(_Filter):
         self.smoothness = smoothness
         self.width = width
         self.basis = basis
-
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
-        for name, value in ("smoothness", self.smoothness), ("width", self.width):
-            require(name, value, is_positive(value), "a number > 0")
 
 
 class DiagonalFilter(_Filter):

@@ -10,20 +10,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._data.rows import dense
 from .._persistence import atomic
 from .._typing import Array, Data, Params
-from .._validation import check_weights
 from ..smoothers._kernel import SINGLE_ROUNDING, InterceptKernelSmoother, kernel_product
 from ..smoothers._kernel_values import differ
 from ..smoothers._registry import register_smoother
-from ._base import Model, check_setting
-
-_ALLOWED = {
-    "alpha": "a number >= 0",
-    "kernel": "'precomputed', a callable, or a name that pairwise_kernels knows",
-    "gamma": "None or a number >= 0",
-    "degree": "a number >= 0",
-    "coef0": "a number",
-    "kernel_params": "None or a dict",
-}
+from ._base import Model, checked_setting
 
 
 class InterceptKernelRidge(Model):
@@ -99,8 +89,7 @@ class InterceptKernelRidge(Model):
         self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> "InterceptKernelRidge":
         """Fit to X and y, with weights as precisions, and return the estimator."""
-        setting = self.get_params(deep=False)
-        check_setting(setting, InterceptKernelSmoother.arguments, _ALLOWED)
+        setting = checked_setting(self, InterceptKernelSmoother)
         X, target = validate_data(
             self, X, y, accept_sparse=("csr", "csc"), multi_output=True, y_numeric=True
         )
@@ -108,8 +97,7 @@ class InterceptKernelRidge(Model):
         if self.kernel == "precomputed":
             _check_precomputed(X)
         smoother = InterceptKernelSmoother([setting], "predictions")
-        self._keep_weights(check_weights(sample_weight, len(Y)))
-        smoother.solve(X, Y, self._fit_weights)
+        smoother.solve(X, Y, self._keep_weights(sample_weight, len(Y)))
         self.__dict__.update(smoother.fitted_attributes(0, target.ndim == 1))
         return self
 

@@ -6,16 +6,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._persistence import atomic
 from .._typing import Array
-from .._validation import (
-    check_target,
-    check_weights,
-    is_positive,
-    require,
-    require_option,
-)
+from .._validation import check_target
 from ..smoothers import register_smoother
-from ..smoothers._local import KERNELS, LocalSmoother, is_degree, positive_rows
-from ._base import Model
+from ..smoothers._local import LocalSmoother, positive_rows
+from ._base import Model, checked_setting
 
 
 class LocalRegressor(Model):
@@ -94,13 +88,9 @@ class LocalRegressor(Model):
         LocalRegressor
             This estimator, fitted.
         """
-        bandwidth = self.bandwidth
-        require("bandwidth", bandwidth, is_positive(bandwidth), "a number > 0")
-        require("degree", self.degree, is_degree(self.degree), "0 or 1")
-        require_option("kernel", self.kernel, KERNELS)
+        checked_setting(self, LocalSmoother)
         rows, y = validate_data(self, X, y, dtype=np.float64, multi_output=True)
-        weights = check_weights(sample_weight, len(rows))
-        self._keep_weights(weights)
+        weights = self._keep_weights(sample_weight, len(rows))
         training = positive_rows(rows, check_target(y), weights)
         self.X_fit_, self.y_fit_, self.sample_weight_ = training
         return self

@@ -12,19 +12,7 @@ from ..sharing._metric_kernel.columns import ColumnScales, standardize
 from ..sharing._metric_kernel.metric import apply_metric
 from ..sharing._metric_kernel.shared_fit import MetricKernelFit, kernel_sums
 from ..sharing._registry import register_shared_fit
-from ._base import check_setting
-
-_ALLOWED = {
-    "alpha": "a number > 0",
-    "kernel": "one of 'exponential', 'laplacian', 'rbf', 'linear'",
-    "width": "a number > 0",
-    "metric": "one of 'identity', 'diagonal', 'full'",
-    "n_rounds": "an integer >= 1",
-    "clip": "None or a number > 0",
-    "max_metric_rows": "an integer >= 1",
-    "max_centers": "an integer >= 1",
-    "random_state": "None or an integer",
-}
+from ._base import checked_setting
 
 
 class MetricKernelRidge(VersionedState, RegressorMixin, BaseEstimator):
@@ -147,8 +135,7 @@ class MetricKernelRidge(VersionedState, RegressorMixin, BaseEstimator):
         self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> "MetricKernelRidge":
         """Learn the metric, fit the kernel, and return the estimator."""
-        setting = self.get_params(deep=False)
-        check_setting(setting, MetricKernelFit.arguments, _ALLOWED)
+        setting = checked_setting(self, MetricKernelFit)
         X, target = validate_data(self, X, y, y_numeric=True)
         Y = np.asarray(target, dtype=np.float64)[:, None]
         family = MetricKernelFit([setting])

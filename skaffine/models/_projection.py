@@ -7,20 +7,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._persistence import atomic
 from .._typing import Array, Data
-from .._validation import check_target, check_weights, require
+from .._validation import check_target
 from .._warn import warn
 from ..exceptions import CandidateWarning
-from ..smoothers._bases import BASES
 from ..smoothers._projection import ProjectionSmoother, combine
 from ..smoothers._registry import register_smoother
-from ._base import Model
-
-_ALLOWED = {
-    "n_components": "None or an integer >= 0",
-    "basis": "one of " + ", ".join(map(repr, BASES)),
-    "fit_intercept": "True or False",
-    "domain": "None, a pair (low, high) with low < high, or a pair for each column",
-}
+from ._base import Model, checked_setting
 
 
 class ProjectionRegressor(Model):
@@ -129,13 +121,9 @@ class ProjectionRegressor(Model):
         self : ProjectionRegressor
             The fitted regressor.
         """
-        setting = {name: getattr(self, name) for name in _ALLOWED}
-        for name, value in setting.items():
-            ok = ProjectionSmoother.arguments[name](value)
-            require(name, value, ok, _ALLOWED[name])
+        setting = checked_setting(self, ProjectionSmoother)
         target = check_target(y)
-        weights = check_weights(sample_weight, len(target))
-        self._keep_weights(weights)
+        weights = self._keep_weights(sample_weight, len(target))
         smoother = ProjectionSmoother([setting], "predictions")
         smoother.fit(X, target.reshape(len(target), -1), weights)
         for note in smoother.notes:

@@ -6,10 +6,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._persistence import atomic
 from .._typing import Array
-from .._validation import check_target, check_weights, is_nonnegative, require
+from .._validation import check_target
 from ..smoothers import register_smoother
 from ..smoothers._spline import Knots, SplineSmoother, evaluate, positions
-from ._base import Model
+from ._base import Model, checked_setting
 
 
 class SmoothingSpline(Model):
@@ -77,11 +77,10 @@ class SmoothingSpline(Model):
         SmoothingSpline
             This estimator, fitted.
         """
-        require("alpha", self.alpha, is_nonnegative(self.alpha), "a number >= 0")
+        checked_setting(self, SplineSmoother)
         rows, y = validate_data(self, X, y, dtype=np.float64, multi_output=True)
         target = check_target(y)
-        self._keep_weights(check_weights(sample_weight, len(target)))
-        knots = Knots(positions(rows), self._fit_weights)
+        knots = Knots(positions(rows), self._keep_weights(sample_weight, len(target)))
         pieces = knots.pieces(target.reshape(len(target), -1), float(self.alpha))
         self.knots_ = knots.x
         self.pieces_ = pieces.reshape(4, len(knots.x) + 1, *target.shape[1:])

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._data.rows import dense
 from .._typing import Array, Data
-from .._validation import check_target, is_count, require
+from .._validation import check_target, is_count
 from .._warn import warn
 from ..exceptions import NoiseEstimateWarning
 from ._sample import read_sample, require_rows
@@ -105,7 +105,7 @@ def differences(
     >>> round(differences(x, y)), round(differences(x, y, order=2))
     (5, 1)
     """
-    require("order", order, is_count(order), "an integer >= 1")
+    is_count.check(order=order)
     if X is None:
         X = np.arange(len(check_target(y)))
     sample = read_sample("differences", X, y, sample_weight)

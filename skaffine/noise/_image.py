@@ -66,7 +66,7 @@ def image(
     >>> round(image(None, picture))
     4
     """
-    require("robust", robust, is_bool(robust), "True or False")
+    is_bool.check(robust=robust)
     if X is None:
         X, y, sample_weight = _as_rows(y, sample_weight)
     sample = read_sample("image", X, y, sample_weight)

@@ -6,7 +6,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso
 
 from .._typing import Array, Data
-from .._validation import is_bool, is_positive, none_or, require
+from .._validation import is_bool, is_positive, none_or
 from .._warn import warn
 from ._projection import least_squares
 from ._sample import read_sample, standardise
@@ -70,8 +70,8 @@ def scaled_lasso(
     >>> round(scaled_lasso(X, y))
     1
     """
-    require("alpha", alpha, none_or(is_positive)(alpha), "None or a number > 0")
-    require("refit", refit, is_bool(refit), "True or False")
+    none_or(is_positive).check(alpha=alpha)
+    is_bool.check(refit=refit)
     sample = read_sample("scaled_lasso", X, y, sample_weight)
     design, weights = standardise(sample.X, sample.weights), sample.weights
     n_rows, n_columns = design.shape

@@ -7,7 +7,7 @@ from sklearn.neighbors import NearestNeighbors
 from .._data.memory import row_blocks
 from .._data.rows import dense
 from .._typing import Array, Data
-from .._validation import is_count, none_or, require
+from .._validation import is_count, none_or
 from ._sample import Sample, read_sample, standardise
 from ._sites import Sites, distinct_rows, divided_differences, pool
 
@@ -107,8 +107,7 @@ def per_row(
     >>> deviations[[1000, 3000]].round()
     array([1., 3.])
     """
-    ok = none_or(is_count)(n_neighbors)
-    require("n_neighbors", n_neighbors, ok, "None or an integer >= 1")
+    none_or(is_count).check(n_neighbors=n_neighbors)
     sample = read_sample("per_row", X, y, sample_weight)
     points, labels, sites = _locate(sample)
     n_sites = points.shape[0]

@@ -167,5 +167,4 @@ def check_traces(traces: ArrayLike, n_candidates: int) -> Array:
 
 
 def check_variance(noise_variance: float) -> None:
-    ok = is_nonnegative(noise_variance)
-    require("noise_variance", noise_variance, ok, "a number >= 0")
+    is_nonnegative.check(noise_variance=noise_variance)

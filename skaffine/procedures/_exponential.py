@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._risk.costs import cp_cost
 from .._typing import Array
-from .._validation import check_prior, is_nonnegative, none_or, require
+from .._validation import check_prior, is_nonnegative, none_or
 from ._aggregate import check_traces, check_variance, residuals_of
 
 
@@ -60,8 +60,7 @@ def exponential_weights(
     array([0.38, 0.62])
     """
     check_variance(noise_variance)
-    ok = none_or(is_nonnegative)(temperature)
-    require("temperature", temperature, ok, "None or a number >= 0")
+    none_or(is_nonnegative).check(temperature=temperature)
     if temperature is None:
         temperature = 8 * noise_variance
     residuals = residuals_of(fitted, y)

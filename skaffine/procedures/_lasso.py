@@ -6,7 +6,7 @@ from sklearn.linear_model import Lasso
 
 from .._solver import MAX_ITER, TOL
 from .._typing import Array
-from .._validation import as_floats, check_stopping, is_positive, none_or, require
+from .._validation import as_floats, check_stopping, is_positive, none_or
 from ._aggregate import check_variance, residuals_of
 
 # The smallest relative gap that the Lasso can certify.
@@ -66,7 +66,7 @@ def lasso_aggregate(
     """
     check_variance(noise_variance)
     check_stopping(tol, max_iter)
-    require("alpha", alpha, none_or(is_positive)(alpha), "None or a number > 0")
+    none_or(is_positive).check(alpha=alpha)
     n_samples, n_candidates = residuals_of(fitted, y).shape
     vectors, target = as_floats("fitted", fitted), as_floats("y", y).ravel()
     if not target.any():

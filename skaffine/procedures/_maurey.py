@@ -10,7 +10,7 @@ from scipy import sparse
 from .._risk.costs import cp_cost
 from .._solver import MAX_ITER, TOL, Objective
 from .._typing import Array
-from .._validation import check_stopping, is_count, none_or, require
+from .._validation import check_stopping, is_count, none_or
 from ._aggregate import Aggregation, check_traces, check_variance, residuals_of, solve
 
 
@@ -85,9 +85,8 @@ def maurey_aggregate(
     """
     check_stopping(tol, max_iter)
     check_variance(noise_variance)
-    ok = none_or(is_count)(resolution)
-    require("resolution", resolution, ok, "None or an integer >= 1")
-    require("max_grid_size", max_grid_size, is_count(max_grid_size), "an integer >= 1")
+    none_or(is_count).check(resolution=resolution)
+    is_count.check(max_grid_size=max_grid_size)
     residuals = residuals_of(fitted, y)
     n_samples, n_candidates = residuals.shape
     cost = cp_cost(check_traces(traces, n_candidates), noise_variance)

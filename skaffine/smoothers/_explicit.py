@@ -39,7 +39,7 @@ class AffineMap(NamedTuple):
         ok = b.shape in ((), (n,), (n, n_targets))
         require("The shape of b", b.shape, ok, f"(), ({n},) or ({n}, {n_targets})")
         b = np.broadcast_to(b[:, None] if b.ndim == 1 else b, (n, n_targets))
-        require("trace", trace, none_or(is_real)(trace), "None or a finite number")
+        none_or(is_real).check(trace=trace)
         if diagonal is not None:
             diagonal = as_floats("diagonal", diagonal)
             ok = diagonal.shape == (n,)

@@ -14,7 +14,7 @@ from sklearn.utils.validation import validate_data
 from .._data.isolation import is_stock
 from .._data.memory import row_blocks
 from .._typing import Array, Data, Estimator, Key, Params
-from .._validation import is_nonnegative, is_real, none_or, one_of
+from .._validation import Rule, is_nonnegative, is_real, none_or, one_of
 from ..sharing._base import Declined, FitTask
 from ._checks import are_equal, have_same_names
 from ._dual import DualSmoother
@@ -56,11 +56,14 @@ class KernelSmoother(DualSmoother):
 
     arguments = {
         "alpha": is_nonnegative,
-        "kernel": lambda k: callable(k) or one_of("precomputed", *kernel_metrics())(k),
+        "kernel": Rule(
+            lambda k: callable(k) or one_of("precomputed", *kernel_metrics())(k),
+            "'precomputed', a callable, or a name that pairwise_kernels knows",
+        ),
         "gamma": none_or(is_nonnegative),
         "degree": is_nonnegative,
         "coef0": is_real,
-        "kernel_params": none_or(lambda value: isinstance(value, dict)),
+        "kernel_params": none_or(Rule(lambda value: isinstance(value, dict), "a dict")),
     }
     # The cache of the task, while one is being fitted.
     _cache: dict[Key, Any] | None = None

@@ -11,7 +11,7 @@ from .._data.memory import require_memory, row_blocks
 from .._data.rows import describe_columns
 from .._linalg.operators import chain
 from .._typing import Array, Data, Estimator, Params
-from .._validation import check_lengths, is_integer, is_positive, one_of
+from .._validation import Rule, check_lengths, is_integer, is_positive, one_of
 from ._base import InSample, Smoother
 from ._checks import are_equal, check_columns, have_same_names
 
@@ -26,10 +26,6 @@ KERNELS = {
 _RIDGE = 1e-8
 # A block of rows is passed over many times, so it is sized for the cache.
 _BLOCK_NUMBERS = 2**16
-
-
-def is_degree(value: object) -> bool:
-    return is_integer(value) and value in (0, 1)
 
 
 class Windows:
@@ -127,7 +123,7 @@ class LocalSmoother(Smoother):
     path = ("bandwidth", "degree", "kernel")
     arguments = {
         "bandwidth": is_positive,
-        "degree": is_degree,
+        "degree": Rule(lambda value: is_integer(value) and value in (0, 1), "0 or 1"),
         "kernel": one_of(*KERNELS),
     }
     exact_loo = True

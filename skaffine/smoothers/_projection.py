@@ -12,11 +12,13 @@ from .._data.rows import describe_columns, loaded
 from .._linalg.nested import nested_fit, triangular_factor
 from .._linalg.operators import chain
 from .._typing import Array, Data, Params
-from .._validation import is_bool, is_integer, none_or, one_of, require
+from .._validation import Rule, integer_from, is_bool, none_or, one_of, require
 from ..sharing._protocols import ReadsRows
 from ._base import InSample, Smoother
 from ._bases import BASES, LINEAR, WAVES, evaluate, fit_basis, n_functions
 from ._checks import check_columns
+
+_DOMAINS = "a pair (low, high) with low < high, or a pair for each column"
 
 
 def _is_domain(value: Any) -> bool:
@@ -75,10 +77,10 @@ class ProjectionSmoother(ReadsRows, Smoother):
 
     path = ("n_components",)
     arguments = {
-        "n_components": none_or(lambda value: is_integer(value) and value >= 0),
+        "n_components": none_or(integer_from(0)),
         "basis": one_of(*BASES),
         "fit_intercept": is_bool,
-        "domain": none_or(_is_domain),
+        "domain": none_or(Rule(_is_domain, _DOMAINS)),
     }
     _streams = True
 

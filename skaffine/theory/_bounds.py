@@ -85,7 +85,7 @@ def subgaussian_bound(
     >>> round(subgaussian_bound(100, noise_scale=1.0))
     593
     """
-    require("noise_scale", noise_scale, is_nonnegative(noise_scale), "a number >= 0")
+    is_nonnegative.check(noise_scale=noise_scale)
     return 46 * noise_scale**2 * _entropy(n_candidates, miss_chance(confidence) / 2)
 
 
@@ -122,7 +122,7 @@ def miss_chance(confidence: float) -> float:
 
 def _entropy(n_candidates: int, risk: float) -> float:
     """``x + 2 log M``, where ``exp(-x)`` is the risk."""
-    require("n_candidates", n_candidates, is_count(n_candidates), "an integer >= 1")
+    is_count.check(n_candidates=n_candidates)
     return 2 * math.log(n_candidates) - math.log(risk)
 
 
@@ -132,5 +132,5 @@ def check_miss(probability: float, confidence: float) -> None:
 
 
 def _check_levels(variance: float, phi: float = 1.0) -> None:
-    require("noise_variance", variance, is_nonnegative(variance), "a number >= 0")
+    is_nonnegative.check(noise_variance=variance)
     require("phi", phi, is_real(phi) and phi >= 1, "a number >= 1")

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,9 +15,9 @@ from ..._typing import Array, Data, Estimator, Params
 from ..._validation import (
     is_bool,
     is_count,
-    is_integer,
     is_nonnegative,
     is_positive,
+    is_seed,
     none_or,
     one_of,
 )
@@ -31,11 +30,6 @@ _SPARSE_FORMATS = ["csr", "csc", "coo"]
 _CLEAR_OF_ROUNDING = 1e-9
 # The Gram matrix of this many columns costs about as much as one member's descent.
 _COLUMNS_PER_MEMBER = 200
-
-
-def _is_seed(value: Any) -> bool:
-    is_state = isinstance(value, np.random.RandomState)
-    return is_state or (is_integer(value) and 0 <= value < 2**32)
 
 
 class CoordinateDescent(SharedFit):
@@ -57,7 +51,7 @@ class CoordinateDescent(SharedFit):
         "tol": is_nonnegative,
         "warm_start": is_bool,  # A clone has nothing to start from.
         "positive": is_bool,
-        "random_state": none_or(_is_seed),
+        "random_state": none_or(is_seed),
         "selection": one_of("cyclic", "random"),
     }
     is_cheap = True

@@ -43,7 +43,7 @@ def _is_metric(value: Any) -> bool:
     return named or callable(value) or isinstance(value, DistanceMetric)
 
 
-SEARCH_ARGUMENTS = {
+SEARCH_ARGUMENTS: dict[str, Any] = {
     "weights": none_or(lambda v: callable(v) or one_of("uniform", "distance")(v)),
     "algorithm": one_of("auto", "ball_tree", "kd_tree", "brute"),
     "leaf_size": is_count,
