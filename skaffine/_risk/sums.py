@@ -20,7 +20,7 @@ _MANY = 1024
 class ResidualTable(NamedTuple):
     """Some candidates' residuals: ``read(rows)`` gives (residuals, leverages, loo)."""
 
-    columns: Array
+    indices: Array  # Those of the candidates.
     read: Callable[[slice], Any]
     # If they are computed when read: the number of columns that they come from.
     source_width: int = 0
@@ -35,9 +35,9 @@ class RowGroup(NamedTuple):
     variances: Array | None = None  # The noise, by row and target.
 
 
-def held_table(columns: Array, arrays: Sequence[Array | None]) -> ResidualTable:
+def held_table(indices: Array, arrays: Sequence[Array | None]) -> ResidualTable:
     """Return a table of residuals, leverages and loo residuals that are in memory."""
-    return ResidualTable(columns, partial(_cut, arrays))
+    return ResidualTable(indices, partial(_cut, arrays))
 
 
 class ResidualSums:
@@ -143,25 +143,25 @@ class ResidualSums:
                 root = np.sqrt(weights)[:, None]
                 residuals, loo = residuals * root, None if loo is None else loo * root
             if add_to_sums:
-                self._add(table.columns, residuals, loo)
+                self._add(table.indices, residuals, loo)
             if add_to_sums and group.variances is not None:
                 noise = group.variances[rows] * (1.0 if weights is None else weights)
-                self.charge[table.columns] += leverages.T @ noise
+                self.charge[table.indices] += leverages.T @ noise
                 self.largest_variance = np.maximum(self.largest_variance, noise.max(0))
             part = loo if self.use_loo else residuals
-            if len(table.columns) == len(self.rss):
+            if len(table.indices) == len(self.rss):
                 return part
             if R is None:
                 R = np.zeros((rows.stop - rows.start, *self.rss.shape))
-            R[:, as_slice(table.columns)] = part
+            R[:, as_slice(table.indices)] = part
         assert R is not None
         return R
 
-    def _add(self, columns: Array, residuals: Array, loo: Array | None) -> None:
-        self.rss[columns] += _dots(residuals, residuals)
+    def _add(self, indices: Array, residuals: Array, loo: Array | None) -> None:
+        self.rss[indices] += _dots(residuals, residuals)
         if loo is not None:
-            self.loo[columns] += _dots(loo, loo)
-            self.cross[columns] += _dots(residuals, loo)
+            self.loo[indices] += _dots(loo, loo)
+            self.cross[indices] += _dots(residuals, loo)
 
 
 def _cut(arrays: Sequence[Array | None], rows: slice) -> list[Array | None]:

@@ -46,11 +46,11 @@ class Objective:
         """The value of H at each single candidate."""
         return self.linear + self.curvature * np.where(self.allowed, self.squares, 0.0)
 
-    def gram(self, columns: Array) -> Array:
+    def gram(self, indices: Array) -> Array:
         """The block of G for some candidates."""
         if self._is_gram:
-            return self._matrix[np.ix_(columns, columns)]
-        block = self._matrix[:, columns]
+            return self._matrix[np.ix_(indices, indices)]
+        block = self._matrix[:, indices]
         return block.T @ block
 
     def gradient(self, support: Array, weights: Array) -> Array:
@@ -81,8 +81,8 @@ class StreamedObjective(Objective):
         self.squares, self._blocks = squares, blocks
         self._set_terms(cost, penalty, n_rows)
 
-    def gram(self, columns: Array) -> Array:
-        parts = (block[:, columns] for block in self._blocks())
+    def gram(self, indices: Array) -> Array:
+        parts = (block[:, indices] for block in self._blocks())
         return np.asarray(sum(part.T @ part for part in parts))
 
     def _gram_times(self, support: Array, weights: Array) -> Array:

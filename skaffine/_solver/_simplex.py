@@ -26,7 +26,7 @@ def minimise(
 ) -> Solution:
     """Minimise over the simplex, starting from the best single candidate.
 
-    Each round takes the support and the columns of steepest descent, runs projected
+    Each round takes the support and the candidates of steepest descent, runs projected
     gradient on them to find a face, then minimises exactly on that face. It stops
     when the Frank-Wolfe gap, an upper bound on the distance to the minimum, is at
     most ``tol`` times the best candidate's mean squared residual, or is rounding.
@@ -44,7 +44,7 @@ def minimise(
         converged = gap <= target or beyond_rounding.max() <= 0
         if converged or n_iter >= max_iter:
             break
-        # A round without progress is retried with one entering column and no
+        # A round without progress is retried with one entering candidate and no
         # gradient steps: that is Wolfe's method, which cannot stall.
         stalled, last_gap = gap >= last_gap, min(gap, last_gap)
         n_entering = 1 if stalled else max(_MIN_ENTERING, len(support))
@@ -62,20 +62,20 @@ def minimise(
 def _round(
     objective: Objective, support: Array, weights: Array, entering: Array, n_steps: int
 ) -> tuple[Array, Array]:
-    columns = np.concatenate([support, entering])
+    indices = np.concatenate([support, entering])
     weights = np.concatenate([weights, np.zeros(len(entering))])
-    gram, linear = objective.gram(columns), objective.linear[columns]
+    gram, linear = objective.gram(indices), objective.linear[indices]
     keep = (weights > 0) | ~_repeats(gram, linear)
-    columns, weights, linear = columns[keep], weights[keep], linear[keep]
+    indices, weights, linear = indices[keep], weights[keep], linear[keep]
     Q = 2 * objective.curvature * gram[np.ix_(keep, keep)]
     moved = gradient_steps(Q, linear, weights, n_steps) if n_steps else weights
-    free = np.arange(len(columns)) if moved is weights else np.flatnonzero(moved)
+    free = np.arange(len(indices)) if moved is weights else np.flatnonzero(moved)
     weights = minimise_on_face(Q, linear, moved, free)
-    return columns[weights > 0], weights[weights > 0]
+    return indices[weights > 0], weights[weights > 0]
 
 
 def _repeats(gram: Array, linear: Array) -> Array:
-    """Which columns equal an earlier one. Letting them in would only split weight."""
+    """Which candidates equal an earlier one. Using them would only split weight."""
     squares = gram.diagonal()
     same = (gram == squares) & (gram == squares[:, None]) & (linear == linear[:, None])
     return np.tril(same, -1).any(axis=1)

@@ -214,15 +214,15 @@ class _Filters:
         self._widths = widths
         self._ends = np.searchsorted(self._log_k, np.log(widths) / exponents[:, None])
 
-    def cuts(self, columns: Array, rows: slice) -> Array:
+    def cuts(self, indices: Array, rows: slice) -> Array:
         """One minus the gains of some filters, at some frequencies."""
         log_k = self._log_k[rows]
-        return pinsker_cuts(log_k, self.smoothness[columns], self.width[columns])
+        return pinsker_cuts(log_k, self.smoothness[indices], self.width[indices])
 
-    def mixed_cuts(self, columns: Array, weights: Array) -> Array:
+    def mixed_cuts(self, indices: Array, weights: Array) -> Array:
         """The weighted sum of the cuts of some filters."""
-        blocks = row_blocks(len(self._log_k), len(columns))
-        return np.concatenate([weights @ self.cuts(columns, rows) for rows in blocks])
+        blocks = row_blocks(len(self._log_k), len(indices))
+        return np.concatenate([weights @ self.cuts(indices, rows) for rows in blocks])
 
     def totals(self, values: Array, power: int = 1) -> Array:
         """For every filter, the sum over frequencies of ``values * cuts**power``."""
@@ -255,10 +255,10 @@ class _SpectralObjective(Objective):
         # Of these stand-in residuals, only the norms are read.
         super().__init__(cost, penalty, n, residuals=norms[None])
 
-    def gram(self, columns: Array) -> Array:
-        gram = np.zeros((len(columns), len(columns)))
-        for rows in row_blocks(len(self._energies), len(columns)):
-            block = self._filters.cuts(columns, rows) * np.sqrt(self._energies[rows])
+    def gram(self, indices: Array) -> Array:
+        gram = np.zeros((len(indices), len(indices)))
+        for rows in row_blocks(len(self._energies), len(indices)):
+            block = self._filters.cuts(indices, rows) * np.sqrt(self._energies[rows])
             gram += block @ block.T
         return gram
 

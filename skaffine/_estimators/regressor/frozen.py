@@ -102,9 +102,9 @@ def _best_of_the_rest(risk: Risk, shape: tuple[int, ...]) -> tuple[Array, Array 
         errors = sums.rss[others] / slack**2
     residuals = np.empty(shape)
     for t, best in enumerate(others[errors.argmin(axis=0)]):
-        [table] = [each.table for each in risk.figures if best in each.table.columns]
-        position = table.columns.tolist().index(best)
-        for rows in row_blocks(shape[0], len(table.columns) * shape[1]):
+        [table] = [each.table for each in risk.figures if best in each.table.indices]
+        position = table.indices.tolist().index(best)
+        for rows in row_blocks(shape[0], len(table.indices) * shape[1]):
             own, _, loo = table.read(rows)
             residuals[rows, t] = (own if loo is None else loo)[:, position, t]
     return errors.min(axis=0), residuals

@@ -65,7 +65,7 @@ class InSampleWork:
         table = _residual_table(maps, features, fitted.indices)
         if self.kept is not None and fitted.members[0].template.needs_all_rows:
             table = held_table(
-                table.columns, _rows_of(table.read(slice(None)), self.kept)
+                table.indices, _rows_of(table.read(slice(None)), self.kept)
             )
             traces = maps.leverages()[self.kept].sum(axis=0)
         else:
@@ -97,17 +97,17 @@ def rebuild(
 
 
 def _residual_table(
-    maps: AffineMaps, features: Features, columns: Array
+    maps: AffineMaps, features: Features, indices: Array
 ) -> ResidualTable:
     """The residuals: recomputed when read, if X is cheaper to keep than they are."""
     read = maps.block_reader()
     if read is None:
-        return held_table(columns, maps.in_sample())
-    if features.is_cheaper_to_keep_than(3 * len(columns) * features.n_targets):
-        return ResidualTable(columns, read, maps.X.shape[1])
+        return held_table(indices, maps.in_sample())
+    if features.is_cheaper_to_keep_than(3 * len(indices) * features.n_targets):
+        return ResidualTable(indices, read, maps.X.shape[1])
     blocks = [read(rows) for rows in row_blocks(*maps.X.shape)]
     arrays = [None if p[0] is None else np.concatenate(p) for p in zip(*blocks)]
-    return held_table(columns, arrays)
+    return held_table(indices, arrays)
 
 
 def _rows_of(arrays: Any, rows: Array) -> list[Array | None]:

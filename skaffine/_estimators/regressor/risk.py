@@ -37,9 +37,9 @@ class Risk:
         )
         self.finite = np.zeros(len(candidates), dtype=bool)
         for each in figures:
-            columns = each.table.columns
-            self.traces[columns], self.norms[columns] = each.traces, each.norms
-            self._projectors[columns], self.finite[columns] = each.projectors, True
+            indices = each.table.indices
+            self.traces[indices], self.norms[indices] = each.traces, each.norms
+            self._projectors[indices], self.finite[indices] = each.projectors, True
 
         n_rows, n_targets = data.counted.Y.shape
         variances = noise.values if noise and noise.per_row else None
