@@ -14,6 +14,8 @@ _CACHE_BYTES = 2**22
 _MIN_ROWS = 2048
 # Tables of residuals above this size are recomputed in blocks, not kept.
 _TABLE_BYTES = 2**26
+# A block of so many numbers stays in the cache while it is passed over many times.
+_CACHED_NUMBERS = 2**16
 _PROCESS = Path("/proc/self")
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
@@ -28,6 +30,12 @@ def row_blocks(n_rows: int, width: int) -> Iterator[slice]:
     row_bytes = 8 * max(width, 1)
     size = max(_MIN_ROWS, _CACHE_BYTES // row_bytes)
     size = max(1, min(size, min(working_bytes(), _TABLE_BYTES) // row_bytes))
+    return (slice(i, min(i + size, n_rows)) for i in range(0, n_rows, size))
+
+
+def cached_blocks(n_rows: int, width: int) -> Iterator[slice]:
+    """Return slices of rows of ``width`` numbers, for repeated elementwise work."""
+    size = max(1, _CACHED_NUMBERS // width)
     return (slice(i, min(i + size, n_rows)) for i in range(0, n_rows, size))
 
 

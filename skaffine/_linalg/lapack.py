@@ -1,6 +1,7 @@
 """LAPACK drivers, with their ``info`` codes checked and a second driver in reserve."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -70,8 +71,7 @@ def cholesky(matrix: Array, shift: float, floor: float | Array) -> Array:
     """
     shifted = matrix.T
     shifted[np.diag_indices(len(matrix))] += shift
-    factor, info = lapack.dpotrf(shifted, lower=1, clean=0, overwrite_a=1)
-    check_info("dpotrf", info)
+    [factor] = checked("dpotrf", shifted, lower=1, clean=0, overwrite_a=1)
     if (factor.diagonal() ** 2 <= floor).any():
         raise LinAlgError("The matrix is singular to working precision.")
     return factor
@@ -82,11 +82,12 @@ def cholesky_solve(factor: Array, right: Array) -> Array:
     if right.size == len(right):  # For one vector this is three times as fast.
         half = blas.dtrsv(factor, right.ravel(), lower=1)
         return blas.dtrsv(factor, half, lower=1, trans=1).reshape(right.shape)
-    solution, info = lapack.dpotrs(factor, right, lower=1)
-    check_info("dpotrs", info)
-    return solution
+    return checked("dpotrs", factor, right, lower=1)[0]
 
 
-def check_info(routine: str, info: int) -> None:
+def checked(routine: str, *args: Any, **options: Any) -> list[Any]:
+    """Call a LAPACK routine, and return its results without ``info``, if that is 0."""
+    *results, info = getattr(lapack, routine)(*args, **options)
     if info != 0:
         raise LinAlgError(f"LAPACK's {routine} failed with info={info}.")
+    return results

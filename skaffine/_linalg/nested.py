@@ -1,7 +1,6 @@
 """Least squares on every leading set of columns, from one QR factorisation."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +9,6 @@ from .._typing import Array
 # A direction must keep this share of the columns that combine to give it. The
 # directions are then orthonormal to about five digits at the very worst.
 _MIN_SHARE = 1e-11
-
-
-class NestedFit(NamedTuple):
-    """``design[:, kept] @ mixing`` has orthonormal columns, the directions."""
-
-    kept: Array  # the columns that are independent of those before them
-    mixing: Array  # (rank, rank), upper triangular
-    scores: Array  # (rank, n_targets), the targets along each direction
 
 
 def triangular_factor(blocks: Iterable[Array]) -> Array:
@@ -34,13 +25,16 @@ def _stacked_factor(blocks: list[Array]) -> Array:
     return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
 
 
-def nested_fit(R: Array, noise: Array) -> NestedFit:
+def nested_fit(R: Array, noise: Array) -> tuple[Array, Array, Array]:
     """Orthonormalise columns in their order, passing over those that add nothing.
 
     R is the triangular factor of the design followed by the targets, and is
     overwritten. ``noise`` bounds the norm of the rounding error in each column of
     the design. A column is dependent if the errors of the columns that explain it
     could account for the rest, so the decision does not depend on units.
+
+    Return the independent columns ``kept``, an upper triangular ``mixing`` such that
+    ``design[:, kept] @ mixing`` is orthonormal, and the targets in that basis.
     """
     width = len(noise)
     noise = noise + _MIN_SHARE * np.linalg.norm(R[:, :width], axis=0)
@@ -59,7 +53,7 @@ def nested_fit(R: Array, noise: Array) -> NestedFit:
         mixing[: rank + 1, rank] = np.append(-explained, 1.0) / R[rank, j]
         kept[rank] = j
         rank += 1
-    return NestedFit(kept[:rank], mixing[:rank, :rank], R[:rank, width:].copy())
+    return kept[:rank], mixing[:rank, :rank], R[:rank, width:].copy()
 
 
 def _reflect(block: Array) -> None:

@@ -1,10 +1,9 @@
 """Solves, eigenvalues and inverse diagonals of ``K + shift``, without eigenvectors."""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .._typing import Array
-from .lapack import check_info, product
+from .lapack import checked, product
 
 _BLOCK = 12
 
@@ -14,28 +13,23 @@ class Tridiagonal:
 
     def __init__(self, matrix: Array) -> None:
         n = len(matrix)
-        work, info = lapack.dsytrd_lwork(n, lower=1)
-        check_info("dsytrd_lwork", info)
-        packed, self._diagonal, self._off, self._tau, info = lapack.dsytrd(
-            matrix.T, lower=1, lwork=int(work), overwrite_a=1
+        [work] = checked("dsytrd_lwork", n, lower=1)
+        packed, self._diagonal, self._off, self._tau = checked(
+            "dsytrd", matrix.T, lower=1, lwork=int(work), overwrite_a=1
         )
-        check_info("dsytrd", info)
         # The reflectors are those of a QR factorisation that starts one row down.
         # Offsetting the flat array gives that layout without a copy.
         flat = packed.ravel(order="F")[1 : 1 + n * (n - 1)]
         self._reflectors = flat.reshape((n, n - 1), order="F")
 
     def eigenvalues(self) -> Array:
-        values, info = lapack.dsterf(self._diagonal, self._off)
-        check_info("dsterf", info)
-        return values
+        return checked("dsterf", self._diagonal, self._off)[0]
 
     def has_eigenvalue_in(self, low: float, high: float) -> bool:
         """By two Sturm counts, in O(n)."""
-        found, *_, info = lapack.dstebz(
-            self._diagonal, self._off, 1, low, high, 0, 0, high - low, "E"
+        found, *_ = checked(
+            "dstebz", self._diagonal, self._off, 1, low, high, 0, 0, high - low, "E"
         )
-        check_info("dstebz", info)
         return bool(found)
 
     def norm(self) -> float:
@@ -45,13 +39,10 @@ class Tridiagonal:
     def solve(self, shifts: Array, right: Array) -> Array:
         """``(K + shift)^-1 right`` for each shift, in shape (n, n_shifts, n_right)."""
         rotated = self._rotate(right, "T")
-        solutions = []
-        for shift in shifts:
-            *_, solution, info = lapack.dgtsv(
-                self._off, self._diagonal + shift, self._off, rotated
-            )
-            check_info("dgtsv", info)
-            solutions.append(solution)
+        solutions = [
+            checked("dgtsv", self._off, self._diagonal + shift, self._off, rotated)[-1]
+            for shift in shifts
+        ]
         back = self._rotate(np.hstack(solutions), "N")
         return back.reshape(len(right), len(shifts), -1)
 
@@ -62,22 +53,18 @@ class Tridiagonal:
         padded = np.zeros(right.shape, order="F")
         padded[:-1] = right[1:]
         arguments = ("L", trans, self._reflectors, self._tau, padded)
-        _, work, info = lapack.dormqr(*arguments, lwork=-1)
-        check_info("dormqr", info)
+        _, work = checked("dormqr", *arguments, lwork=-1)
         # The least work space selects the unblocked code, which suits a few columns.
         size = right.shape[1] if right.shape[1] <= 4 else int(work[0])
-        result, _, info = lapack.dormqr(*arguments, lwork=size, overwrite_c=1)
-        check_info("dormqr", info)
+        result, _ = checked("dormqr", *arguments, lwork=size, overwrite_c=1)
         return np.vstack([right[:1], result[:-1]])
 
     def take_basis(self) -> Array:
         """Q less its first column, which is the first axis. No solve may follow."""
         self._reflectors[-1] = 0.0
-        options = {"overwrite_a": 1}
-        _, work, info = lapack.dorgqr(self._reflectors, self._tau, lwork=-1, **options)
-        check_info("dorgqr", info)
-        Q, _, info = lapack.dorgqr(self._reflectors, self._tau, int(work[0]), **options)
-        check_info("dorgqr", info)
+        arguments = self._reflectors, self._tau
+        _, work = checked("dorgqr", *arguments, lwork=-1, overwrite_a=1)
+        Q, _ = checked("dorgqr", *arguments, lwork=int(work[0]), overwrite_a=1)
         del self._reflectors
         for start in range(0, Q.shape[1], 256):
             columns = Q[:, start : start + 256]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 
+from .._data.memory import cached_blocks
 from .._data.rows import describe_columns
 from .._linalg.operators import chain, from_products
 from .._typing import Array, Data, Params
@@ -23,9 +24,6 @@ from ._base import InSample, Smoother
 from ._checks import check_columns
 from ._grid import Grid, interpolate
 from ._transforms import BASES, Basis, Fourier
-
-# Filters are transformed a few at a time, so that the work stays in the cache.
-_BLOCK_NUMBERS = 2**16
 
 
 def log_frequencies(frequencies: Array) -> Array:
@@ -155,8 +153,7 @@ class FilterSmoother(Smoother):
         return (self.gains(block).reshape(-1, size) for block in self._blocks())
 
     def _blocks(self) -> Iterator[slice]:
-        size = max(1, _BLOCK_NUMBERS // self._coefficients.size)
-        return (slice(j, j + size) for j in range(0, len(self.settings), size))
+        return cached_blocks(len(self.settings), self._coefficients.size)
 
 
 class PinskerSmoother(FilterSmoother):

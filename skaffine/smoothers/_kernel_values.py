@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.metrics.pairwise import manhattan_distances, pairwise_kernels
 
-from .._data.memory import has_room_for, row_blocks
+from .._data.memory import cached_blocks, has_room_for, row_blocks
 from .._data.rows import dense
 from .._linalg.lapack import product
 from .._typing import Array, Data, Key, Params
 
-# A block of this many numbers stays in the processor's cache between operations.
-_CACHED_NUMBERS = 2**16
 # The arguments that each named kernel reads.
 _ARGUMENTS = {
     "additive_chi2": (),
@@ -114,10 +112,8 @@ def _squared_distances(X: Array, other: Array) -> Array:
 
 def _decay(distances: Array, gamma: float, out: Array) -> Array:
     """Write ``exp(-gamma * distances)`` to ``out``, taking negative distances as 0."""
-    step = max(1, _CACHED_NUMBERS // distances.shape[1])
-    for start in range(0, len(out), step):
-        block = out[start : start + step]
-        np.maximum(distances[start : start + step], 0.0, out=block)
+    for rows in cached_blocks(*distances.shape):
+        block = np.maximum(distances[rows], 0.0, out=out[rows])
         block *= -gamma
         np.exp(block, out=block)
     return out

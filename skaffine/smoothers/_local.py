@@ -7,7 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from .._data.memory import require_memory, row_blocks
+from .._data.memory import cached_blocks, require_memory, row_blocks
 from .._data.rows import describe_columns
 from .._linalg.operators import chain
 from .._typing import Array, Data, Estimator, Params
@@ -24,8 +24,6 @@ KERNELS = {
 # Damps slopes that the window cannot determine. Near the square root of the machine
 # precision, the bias that it adds is as small as the rounding that it amplifies.
 _RIDGE = 1e-8
-# A block of rows is passed over many times, so it is sized for the cache.
-_BLOCK_NUMBERS = 2**16
 
 
 class Windows:
@@ -103,10 +101,9 @@ def predict(
 
 def _blocks(n_queries: int, X: Array) -> Iterator[slice]:
     n, d = X.shape
-    size = max(1, _BLOCK_NUMBERS // (n * d))
     for block in row_blocks(n_queries, (n + d) * (3 * d + 5)):
-        for start in range(block.start, block.stop, size):
-            yield slice(start, min(start + size, block.stop))
+        for part in cached_blocks(block.stop - block.start, n * d):
+            yield slice(block.start + part.start, block.start + part.stop)
 
 
 def _same_training(estimator: Estimator, other: Estimator) -> bool:

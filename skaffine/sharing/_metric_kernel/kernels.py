@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, blas, lapack
 from scipy.spatial.distance import cdist, pdist, squareform
 
-from ..._data.memory import row_blocks
-from ..._linalg.lapack import check_info, cholesky, cholesky_solve, product
+from ..._data.memory import cached_blocks, row_blocks
+from ..._linalg.lapack import checked, cholesky, cholesky_solve, product
 from ..._typing import Array
 
 # What each kernel is a function of. Kernels that agree here share that matrix.
@@ -21,7 +21,6 @@ GEOMETRY = {
 _ROUNDING = 1e-13
 # A centre is dropped if the others reproduce its kernel function this closely.
 _REDUNDANT = 1e-9
-_CACHED_NUMBERS = 2**16
 
 
 def pairwise(geometry: str, rows: Array, others: Array) -> Array:
@@ -34,10 +33,9 @@ def pairwise(geometry: str, rows: Array, others: Array) -> Array:
     if geometry == "dot":
         return result
     row_norms, other_norms = np.sum(rows**2, axis=1), np.sum(others**2, axis=1)
-    step = max(1, _CACHED_NUMBERS // len(others))
-    for start in range(0, len(rows), step):
-        block = result[start : start + step]
-        norms = row_norms[start : start + step, None] + other_norms
+    for part in cached_blocks(len(rows), len(others)):
+        block = result[part]
+        norms = row_norms[part, None] + other_norms
         block *= -2
         block += norms
         block[block < _ROUNDING * norms] = 0.0
@@ -119,8 +117,7 @@ def _whiten(K: Array) -> tuple[Array, Array]:
     """The centres that are not redundant, and the inverse factor of their kernel."""
     tolerance = _REDUNDANT * K.diagonal().max()
     factor, order, rank, _ = lapack.dpstrf(K.T, tolerance, lower=1, overwrite_a=1)
-    inverse, info = lapack.dtrtri(np.tril(factor[:rank, :rank]), lower=1)
-    check_info("dtrtri", info)
+    [inverse] = checked("dtrtri", np.tril(factor[:rank, :rank]), lower=1)
     return order[:rank] - 1, inverse
 
 
