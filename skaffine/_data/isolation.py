@@ -121,13 +121,13 @@ def unshared(estimator: Estimator) -> Estimator:
         return estimator
 
 
-def deep_copy(value: Any, memo: dict[int, Any] | None = None) -> Any:
+def deep_copy(value: Any) -> Any:
     """Copy like ``copy.deepcopy``, but keep all the attributes of boosted models.
 
     A copy of a CatBoost model forgets ``n_features_in_``, and one of a LightGBM
     booster reads its ``params`` back from rounded text.
     """
-    memo = {} if memo is None else memo
+    memo: dict[int, Any] = {}
     twin = copy.deepcopy(value, memo)
     # The memo holds what was copied under its own id, to keep those objects alive.
     for original in list(memo.get(id(memo), ())):

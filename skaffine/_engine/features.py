@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from sklearn.compose import TransformedTargetRegressor
 
-from .._data.rows import Rows, loaded
-from .._data.selection import BLOCKWISE_SCALERS, take_params
+from .._data.rows import loaded
+from .._data.selection import take_params
 from .._data.target import Target
 from .._typing import Array, Data, Estimator, Key, Params
 from .._validation import check_target
@@ -63,13 +63,6 @@ class Features:
     def changed(self, **changes: Any) -> "Features":
         """Return these features with some fields replaced, and nothing cached."""
         return replace(self, caches={}, **changes)
-
-    def is_cheaper_to_keep_than(self, width: int) -> bool:
-        """Return whether holding X takes less than so many numbers for each row."""
-        only_scaled = all(type(step) in BLOCKWISE_SCALERS for step in self.steps)
-        if not self.steps or (only_scaled and isinstance(self.X, Rows)):
-            return True  # A view of the user's X.
-        return self.X.shape[1] <= width
 
     def to_original_units(self, predictions: Array) -> Array:
         """Undo the target transforms on predictions of shape (rows, any, targets)."""

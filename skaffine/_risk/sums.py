@@ -37,7 +37,7 @@ class RowGroup(NamedTuple):
 
 def held_table(indices: Array, arrays: Sequence[Array | None]) -> ResidualTable:
     """Return a table of residuals, leverages and loo residuals that are in memory."""
-    return ResidualTable(indices, partial(_cut, arrays))
+    return ResidualTable(indices, partial(rows_of, arrays))
 
 
 class ResidualSums:
@@ -164,7 +164,7 @@ class ResidualSums:
             self.cross[indices] += _dots(residuals, loo)
 
 
-def _cut(arrays: Sequence[Array | None], rows: slice) -> list[Array | None]:
+def rows_of(arrays: Sequence[Array | None], rows: slice | Array) -> list[Array | None]:
     return [None if array is None else array[rows] for array in arrays]
 
 

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._data.rows import dense
 from .._persistence import atomic
 from .._typing import Array, Data, Params
-from ..smoothers._kernel import SINGLE_ROUNDING, InterceptKernelSmoother, kernel_product
+from ..smoothers._kernel import SINGLE_ROUNDING, InterceptKernelSmoother
 from ..smoothers._kernel_values import differ
 from ..smoothers._registry import register_smoother
 from ._base import Model, checked_setting
@@ -104,11 +104,7 @@ class InterceptKernelRidge(Model):
     def predict(self, X: Data) -> Array:
         """Return predictions of shape (n_rows,) or (n_rows, n_targets)."""
         check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
-        setting = self.get_params(deep=False)
-        return (
-            kernel_product(setting, X, self.X_fit_, self.dual_coef_) + self.intercept_
-        )
+        return InterceptKernelSmoother.predict_together([self], X)[0]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

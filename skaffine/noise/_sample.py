@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_array
+from sklearn.utils.sparsefuncs import mean_variance_axis
 
 from .._data.rows import dense
 from .._linalg.spectral import reciprocal
@@ -68,12 +69,7 @@ def standardise(X: Data, weights: Array) -> Data:
         spread = np.sqrt(np.einsum("i,ij,ij->j", share, centred, centred))
         centred *= reciprocal(spread, spread > 0)
         return centred
-    mean, stored = X.T @ share, X.tocoo()
-    mass, n_columns = share[stored.row], X.shape[1]
-    squares = mass * (stored.data - mean[stored.col]) ** 2
-    unstored = np.maximum(1 - np.bincount(stored.col, mass, n_columns), 0.0)
-    unstored[np.bincount(stored.col, minlength=n_columns) == X.shape[0]] = 0.0
-    spread = np.sqrt(np.bincount(stored.col, squares, n_columns) + unstored * mean**2)
+    spread = np.sqrt(mean_variance_axis(X, axis=0, weights=share)[1].clip(min=0))
     spread[dense(X.max(axis=0) - X.min(axis=0)).ravel() == 0] = 0.0
     return sparse.csr_matrix(X @ sparse.diags(reciprocal(spread, spread > 0)))
 

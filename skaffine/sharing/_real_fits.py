@@ -39,8 +39,12 @@ class RealFits(SharedFit):
         estimator = self.task.unfitted(index)
         if changes:
             estimator.set_params(**changes)
+        return self.fit_with(X, estimator)
+
+    def fit_with(self, X: Data, estimator: Estimator, **params: Any) -> Estimator:
+        """Fit an estimator, with more arguments for its ``fit``, such as a callback."""
         X, y = input_for(estimator, X), input_for(estimator, self.task.y)
-        params = params_for(estimator, self.task.params)
+        params = params_for(estimator, {**self.task.params, **params})
         if y is None:
             estimator.fit(X, **params)
         else:

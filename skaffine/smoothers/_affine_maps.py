@@ -1,12 +1,10 @@
 """A fitted smoother, read as one map ``y -> A y + b`` for each of its members."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._data.rows import Rows
 from .._linalg.moments import part_of
 from .._linalg.norms import operator_norm
 from .._typing import Array, Data
@@ -23,6 +21,10 @@ class AffineMaps:
     def __init__(self, smoother: Smoother, Y: Array, X_again: Data = None) -> None:
         self.smoother, self._Y, self._again = smoother, Y, X_again
         self.X, self._weights = smoother._training
+        # Whether :meth:`in_sample_block` can be used.
+        self.streams = smoother._streams and X_again is None
+        if self.streams:
+            self.X = self.X.take(slice(None))  # This view holds no cross-products.
 
     def in_sample(self) -> InSample:
         """Return the residuals of all the rows, and what else the smoother needs to."""
@@ -32,12 +34,10 @@ class AffineMaps:
         residuals = Y[:, None] - smoother.predict(self._again)
         return smoother._with_loo(residuals, self.leverages(), Y, self._weights)
 
-    def block_reader(self) -> Callable[[slice], InSample] | None:
-        """Return :meth:`in_sample` for any block of rows, if the smoother streams."""
-        if not self.smoother._streams or self._again is not None:
-            return None
-        X = self.X.take(slice(None))
-        return partial(_read_block, self.smoother, X, self._Y, self._weights)
+    def in_sample_block(self, rows: slice) -> InSample:
+        """Return :meth:`in_sample` for a block of rows."""
+        weights = part_of(self._weights, rows)
+        return self.smoother.in_sample(self.X.take(rows), self._Y[rows], weights)
 
     def offsets(self) -> Array:
         """Return each b, in shape (n_samples, n_members, n_targets)."""
@@ -61,27 +61,20 @@ class AffineMaps:
     def projectors(self) -> Array:
         return self.smoother.projectors() & (self._again is None)
 
-    def norm_bounds(self, even_if_costly: bool) -> Array:
-        """Return bounds on the operator norms; NaN where they take an iteration."""
+    @cached_property
+    def cheap_norms(self) -> Array:
+        """Bounds on the operator norms; NaN where they take an iteration."""
         has_own = type(self.smoother).norm_bounds is not Smoother.norm_bounds
         if has_own and self._again is None:
             return self.smoother.norm_bounds()
-        norms = np.full(len(self.smoother.settings), np.nan)
-        if even_if_costly:
-            for j in range(len(norms)):
-                norms[j] = operator_norm(self.operator(j), self._weights)
-        return norms
+        return np.full(len(self.smoother.settings), np.nan)
 
     def norm_bound(self, position: int) -> float:
         """Return a bound on one member's operator norm, even if that is costly."""
-        bound = self._cheap_norms[position]
+        bound = self.cheap_norms[position]
         if np.isnan(bound):
             bound = operator_norm(self.operator(position), self._weights)
         return float(bound)
-
-    @cached_property
-    def _cheap_norms(self) -> Array:
-        return self.norm_bounds(even_if_costly=False)
 
     def release(self, keep_reader: bool) -> None:
         """Let go of the rows, and of the decomposition unless a reader needs it."""
@@ -89,9 +82,3 @@ class AffineMaps:
             self.smoother._training = None, None
         else:
             self.smoother.release()
-
-
-def _read_block(
-    smoother: Smoother, X: Rows, Y: Array, weights: Array | None, rows: slice
-) -> InSample:
-    return smoother.in_sample(X.take(rows), Y[rows], part_of(weights, rows))

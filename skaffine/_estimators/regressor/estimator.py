@@ -43,7 +43,7 @@ from .automatic_grid import along_paths, is_automatic_grid, require_paths
 from .default_path import LENGTH, default_candidates
 from .frozen import assumed_unseen, warn_of_memorised_rows
 from .in_sample import InSampleWork, rebuild
-from .noise import Noise, check_noise, find_noise, is_automatic, is_estimated
+from .noise import Noise, find_noise, is_automatic, is_estimated
 from .refit import InputRecord, Refit, record_input
 from .risk import EXCLUDED, Risk
 from .training import TrainingRows
@@ -343,13 +343,12 @@ class QAggregatedRegressor(BaseAggregate):
         data = TrainingRows(X, target, weights, self.error_score == "raise")
         self.__dict__.update(describe_columns(X))
         self.n_samples_fit_, self.n_targets_ = data.counted.Y.shape
-        given = check_noise(self.noise_variance, len(target), self.n_targets_)
         if self._leaves_one_out and self.n_samples_fit_ < 2:
             raise ValueError(
                 "Leaving one out needs at least 2 samples; got 1 sample. Use "
                 "criterion='cp' with a number as noise_variance."
             )
-        return data, find_noise(self.noise_variance, given, data)
+        return data, find_noise(self.noise_variance, len(target), data)
 
     @property
     def _leaves_one_out(self) -> bool:

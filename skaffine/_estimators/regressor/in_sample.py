@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..._engine.failures import Failure, attempt, emit
 from ..._engine.features import Features
 from ..._engine.fitting import FittedFamily
 from ..._engine.outcome import Outcome
-from ..._risk.sums import ResidualTable, held_table
+from ..._risk.sums import ResidualTable, held_table, rows_of
 from ..._typing import Array, Estimator
 from ...smoothers._affine_maps import AffineMaps
 from ...smoothers._base import Need
@@ -65,12 +65,14 @@ class InSampleWork:
         table = _residual_table(maps, features, fitted.indices)
         if self.kept is not None and fitted.members[0].template.needs_all_rows:
             table = held_table(
-                table.indices, _rows_of(table.read(slice(None)), self.kept)
+                table.indices, rows_of(table.read(slice(None)), self.kept)
             )
             traces = maps.leverages()[self.kept].sum(axis=0)
         else:
             traces = maps.traces()
-        norms, projectors = maps.norm_bounds(self.all_norms), maps.projectors()
+        norms, projectors = maps.cheap_norms, maps.projectors()
+        if self.all_norms:
+            norms = np.array([maps.norm_bound(j) for j in range(len(norms))])
         # X is kept only for a smoother whose kept members need a fit of their own.
         needs_X = fitted.fit.fitted_attributes(0, features.y.ndim == 1) is None
         features = features.changed(X=features.X if needs_X else None, new_X=())
@@ -100,15 +102,13 @@ def _residual_table(
     maps: AffineMaps, features: Features, indices: Array
 ) -> ResidualTable:
     """The residuals: recomputed when read, if X is cheaper to keep than they are."""
-    read = maps.block_reader()
-    if read is None:
+    if not maps.streams:
         return held_table(indices, maps.in_sample())
-    if features.is_cheaper_to_keep_than(3 * len(indices) * features.n_targets):
-        return ResidualTable(indices, read, maps.X.shape[1])
+    read, n_features = maps.in_sample_block, maps.X.shape[1]
+    # If every step is applied as the rows are read, X is a view of the user's.
+    is_view = len(maps.X.steps) == len(features.steps)
+    if is_view or n_features <= 3 * len(indices) * features.n_targets:
+        return ResidualTable(indices, read, n_features)
     blocks = [read(rows) for rows in row_blocks(*maps.X.shape)]
     arrays = [None if p[0] is None else np.concatenate(p) for p in zip(*blocks)]
     return held_table(indices, arrays)
-
-
-def _rows_of(arrays: Any, rows: Array) -> list[Array | None]:
-    return [None if array is None else array[rows] for array in arrays]

@@ -27,30 +27,22 @@ def is_automatic(argument: Any) -> bool:
     return isinstance(argument, str) and argument == "auto"
 
 
-def check_noise(argument: Any, n_samples: int, n_targets: int) -> Noise | None:
-    """Check the argument. Return its numbers, if it gives them outright."""
-    if isinstance(argument, str):
-        require("noise_variance", argument, argument in ("auto", *NAMED), _ALLOWED)
-        return None
-    if callable(argument):
-        return None
-    return _shaped("noise_variance", argument, n_samples, n_targets)
-
-
 def is_estimated(argument: Any) -> bool:
     return isinstance(argument, str) or callable(argument)
 
 
-def find_noise(argument: Any, given: Noise | None, data: TrainingRows) -> Noise | None:
+def find_noise(argument: Any, n_samples: int, data: TrainingRows) -> Noise | None:
     """Return the variances of the rows that count; None if the fits are to tell."""
-    if given is not None and given.per_row:
-        return Noise(take_values(given.values, data.kept), True)
-    if given is not None:
-        return given
     rows, weights = data.counted, data.weights
+    if not is_estimated(argument):
+        given = _shaped("noise_variance", argument, n_samples, rows.n_targets)
+        if given.per_row:
+            return Noise(take_values(given.values, data.kept), True)
+        return given
     if is_automatic(argument):
         return None
     if isinstance(argument, str):
+        require("noise_variance", argument, argument in NAMED, _ALLOWED)
         values = NAMED[argument](rows.loaded, rows.y, sample_weight=weights)
     else:
         wants = weights is not None and _takes_weights(argument)

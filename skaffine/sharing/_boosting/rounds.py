@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -122,16 +121,6 @@ class FirstRounds(RealFits):
         """Fit a member's clone to the end, and keep it to be handed out as it is."""
         self.own_fits[index] = self.fit_with(X, estimator, **params)
         return estimator
-
-    def fit_with(self, X: Data, estimator: Estimator, **params: Any) -> Estimator:
-        """Fit an estimator, with more arguments for its ``fit``, such as a callback."""
-        task = self.task
-        params = {**task.params, **params}
-        self.task = replace(task, params=params, unfitted=lambda index: estimator)
-        try:
-            return self.fit_member(0, X)
-        finally:
-            self.task = task
 
     def _stacked(self, method: str, X: Data) -> Array | None:
         if not hasattr(self.sources[0], method):
