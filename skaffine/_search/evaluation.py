@@ -9,6 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from .._candidates.families import Family
+from .._candidates.template import Template
 from .._data.held_out import HeldOut, InMemory
 from .._data.memory import small_table
 from .._data.splits import Split
@@ -27,6 +28,7 @@ from .results import SplitOutcome
 from .scoring.members import Members
 from .scoring.row_losses import classification_losses
 from .scoring.scorers import Metric, ScoredRows, is_single
+from .weighing.temperature import with_probabilities
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Evaluation:
     keeps_predictions: bool
     raced: Metric | None  # The metric whose loss on each row a race needs.
     clock: Clock = Clock()  # noqa: RUF009
+    calibrates: bool = False  # Whether a decision function may give probabilities.
 
     def __call__(
         self, family: Family, features: Features | Failure, split: Split, n_jobs: int
@@ -133,6 +136,8 @@ class Evaluation:
         ]
         if self.keeps_predictions:
             methods.append((str(self.data.target.response),))
+        if self._needs_temperature(family.template):
+            methods[-1] = ("decision_function",)
         return Fitter(
             self.exact,
             n_jobs=n_jobs,
@@ -140,6 +145,9 @@ class Evaluation:
             responses=tuple(filter(None, methods)),
             clock=self.clock,
         )
+
+    def _needs_temperature(self, template: Template) -> bool:
+        return self.calibrates and "predict_proba" not in template.methods
 
     def _scored_rows(self, split: Split, family: Family) -> list[ScoredRows]:
         columns = split.train if family.template.is_pairwise else None
@@ -171,6 +179,10 @@ class Evaluation:
         build = lru_cache(maxsize=int(count == 1))(build or fitted.estimator)
         members = Members(fitted.members[0].template, count, build, outcome.notes)
         answers = [*fitted.responses, Responses({}), Responses({})]
+        if self._needs_temperature(members.template):
+            found = attempt(with_probabilities, answers[0], scored[0], reraise=False)
+            if not isinstance(found, Failure):
+                answers[0], outcome.logits = found
         for side, rows, responses in zip(self.sides, scored, answers):
             if isinstance(responses, Failure) or is_degenerate:
                 responses = Responses({})

@@ -38,6 +38,8 @@ class SplitOutcome(Outcome):
     why_no_predictions: Failure | None = None
     # For classifiers in a race: each member's loss on each test row.
     row_losses: list[Array | None] = field(default_factory=list)
+    # In a blend, for classifiers without probabilities: each member's logits.
+    logits: list[Array] = field(default_factory=list)
     # Whether the outcome comes from work that observers could wrap.
     was_watched: bool = False
     is_reused: bool = False  # Whether it was read from the cache.
