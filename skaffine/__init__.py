@@ -3,6 +3,7 @@
 from . import exceptions, models, noise, plot, procedures, sharing, smoothers, theory
 from ._affine_form import AffineForm, affine_form
 from ._confidence_band import confidence_band
+from ._estimators.blend import QAggregatedBlend
 from ._estimators.regressor import QAggregatedRegressor
 from ._estimators.search import QAggregatedRandomizedSearchCV, QAggregatedSearchCV
 from ._estimators.tabular import TabularRegressor
@@ -14,6 +15,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AffineForm",
     "ProjectionRegressor",
+    "QAggregatedBlend",
     "QAggregatedRandomizedSearchCV",
     "QAggregatedRegressor",
     "QAggregatedSearchCV",

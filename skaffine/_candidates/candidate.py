@@ -37,7 +37,9 @@ class Candidate(NamedTuple):
 
     def __str__(self) -> str:
         if self.name is not None:
-            return f"candidate {self.name!r}"
+            is_point = self.params and (self.on_path or self.template.params)
+            point = f" ({describe(self.params)})" if is_point else ""
+            return f"candidate {self.name!r}{point}"
         described = describe(self.params) or self.template.name
         return f"candidate {self.index} ({described})"
 

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
-from sklearn.model_selection import ParameterGrid
+from sklearn.model_selection import ParameterGrid, ParameterSampler
 
 from .._data.memory import total_memory
 from .._typing import Estimator, Key, Params
+from .._validation import is_count, require
 from .candidate import Candidate
 from .chain import links
 from .fingerprint import fingerprint
@@ -17,6 +18,14 @@ from .template import Template
 
 # About what a candidate and its row of the results take.
 _BYTES_EACH = 4000
+
+
+class Item(NamedTuple):
+    """An estimator with a name, and the points of its own grid."""
+
+    name: str
+    estimator: Estimator
+    points: Sequence[Params]
 
 
 def grid_points(param_grid: Any) -> list[Params]:
@@ -35,6 +44,17 @@ def grid_points(param_grid: Any) -> list[Params]:
     return list(grid)
 
 
+def sampled_points(distributions: Any, n_iter: int, random_state: Any) -> list[Params]:
+    """Draw the points that RandomizedSearchCV draws."""
+    require("n_iter", n_iter, is_count(n_iter), "an integer >= 1")
+    sampler = ParameterSampler(distributions, n_iter, random_state=random_state)
+    require_room_for(len(sampler), "Lower n_iter.")
+    points = list(sampler)
+    allowed = "a dict, or a list of some dicts"
+    require("param_distributions", distributions, points, allowed)
+    return points
+
+
 def require_room_for(n_candidates: int, cure: str) -> None:
     """Refuse, before they are listed, more candidates than memory can hold."""
     needed = n_candidates * _BYTES_EACH
@@ -47,8 +67,23 @@ def require_room_for(n_candidates: int, cure: str) -> None:
 
 def from_points(estimator: Estimator, points: Sequence[Params]) -> list[Candidate]:
     """Make a candidate of each point. Those along one path have one template."""
-    templates: dict[Key, Template] = {}
+    return _along_paths(estimator, points, {})
+
+
+def from_items(items: Iterable[Item]) -> list[Candidate]:
+    """Make a named candidate of each point of each item. Items may share fits too."""
     numbers: dict[Key, int] = {}
+    candidates: list[Candidate] = []
+    for name, estimator, points in items:
+        for each in _along_paths(estimator, points, numbers):
+            candidates.append(each._replace(index=len(candidates), name=name))
+    return candidates
+
+
+def _along_paths(
+    estimator: Estimator, points: Sequence[Params], numbers: dict[Key, int]
+) -> list[Candidate]:
+    templates: dict[Key, Template] = {}
 
     def template_for(params: Params) -> Template:
         key = tuple((name, id(value)) for name, value in params.items())

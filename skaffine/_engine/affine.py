@@ -31,8 +31,8 @@ from .fitting import FittedFamily, Fitter, notes_of, shared_route
 from .steps import fit_step
 
 _WAY_OUT = (
-    "QAggregatedSearchCV takes any regressor. Or fit it on other rows, and wrap it in "
-    "sklearn.frozen.FrozenEstimator."
+    "QAggregatedBlend takes a list of any regressors, and QAggregatedSearchCV a grid. "
+    "Or fit it on other rows, and wrap it in sklearn.frozen.FrozenEstimator."
 )
 _ADVICE = {
     GaussianProcessRegressor: "Fix its kernel with optimizer=None, and put the "
@@ -51,8 +51,9 @@ def refuse_non_affine(candidates: Sequence[Candidate]) -> None:
         if template.estimator_type not in (None, "regressor"):
             raise TypeError(
                 f"{kind.__name__} is a {template.estimator_type}, but Q-aggregation "
-                "combines regressors. Use QAggregatedSearchCV, which selects the best "
-                "as GridSearchCV does."
+                "combines regressors here. Use QAggregatedBlend, which mixes "
+                "classifiers, or QAggregatedSearchCV, which selects the best as "
+                "GridSearchCV does."
             )
         if "predict" not in template.methods or not hasattr(kind, "fit"):
             raise TypeError(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypedDict
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, is_regressor
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -22,6 +22,12 @@ from .coefficients import linear_form
 from .diagram import members_block
 from .export import RowShape, export
 from .importances import mean_importances
+from .intervals import (
+    SAVED_WITHOUT_ERRORS,
+    ErrorQuantiles,
+    check_level,
+    interval_around,
+)
 from .prediction import predict_each, share_equal_steps
 from .summary import Report, summarise
 
@@ -31,7 +37,8 @@ class FittedWith(TypedDict, total=False):
 
     row_shape: RowShape | None
     # Those of an estimator that cross-validates.
-    estimator: Estimator
+    estimator: Estimator  # That of a search.
+    items: dict[str, Estimator]  # The estimator of each item of a blend.
     refit: str | None
     scoring: str | None
     is_regression: bool
@@ -56,6 +63,8 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
     best_index_: int
     dual_gap_: float
     _fitted_with: FittedWith
+    # What ``predict_interval`` needs, or the reason why there is none.
+    _errors: ErrorQuantiles | str = SAVED_WITHOUT_ERRORS
 
     def _check_shared_arguments(self) -> None:
         check_penalty(self.penalty)
@@ -126,6 +135,33 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
         """The weighted sum, over the support, of arrays whose last axis is targets."""
         weights = np.atleast_2d(self.weights_)[:, self.support_].T
         return np.asarray(sum(w * array for w, array in zip(weights, arrays)))
+
+    @available_if(lambda self: is_regressor(self) and hasattr(self, "predict"))
+    def predict_interval(self, X: Data, *, confidence_level: float = 0.9) -> Array:
+        """Return bounds that should hold the y of a new sample.
+
+        They are centred on ``predict``. Their width comes from the held-out or
+        leave-one-out errors of ``fit``, and may grow or shrink with the prediction.
+        The coverage is approximate, and is an average over samples like those of the
+        fit. It does not hold under drift, or for each sample on its own.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or frame, with n_samples rows
+            As for ``predict``.
+        confidence_level : float, default=0.9
+            The share of new samples to cover. It needs at least
+            ``confidence_level / (1 - confidence_level)`` held-out samples.
+
+        Returns
+        -------
+        bounds : ndarray of shape (n_samples, 2) or (n_samples, n_targets, 2)
+            The lower and the upper bound.
+        """
+        check_is_fitted(self, "estimators_")
+        errors = check_level(self._errors, confidence_level)
+        predictions = np.asarray(self.predict(X))
+        return interval_around(predictions, errors, confidence_level)
 
     def _linear_form(self) -> Array:
         if "estimators_" not in vars(self):

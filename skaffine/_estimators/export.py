@@ -6,14 +6,19 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.ensemble import StackingRegressor, VotingRegressor
+from sklearn.ensemble import (
+    StackingClassifier,
+    StackingRegressor,
+    VotingClassifier,
+    VotingRegressor,
+)
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import FunctionTransformer
+from sklearn.preprocessing import FunctionTransformer, LabelEncoder
 from sklearn.utils import Bunch
 
-from .._candidates.chain import fitted_links
+from .._candidates.chain import fitted_links, model_name
 from .._data.isolation import (
     BOOSTING_PACKAGES,
     deep_copy,
@@ -49,6 +54,46 @@ def export(
     pipeline, finals = members[0], [member[-1] for member in members]
     pipeline.steps[-1] = pipeline.steps[-1][0], _mix(finals, weights, shape)
     return pipeline
+
+
+def export_classifiers(
+    members: Sequence[Estimator], weights: Array, temperatures: Array, classes: Array
+) -> VotingClassifier:
+    """Return a soft vote of classifiers. Those with a temperature get probabilities."""
+    voters = []
+    for member, temperature in zip(_copies(members), temperatures):
+        if not np.array_equal(getattr(member, "classes_", classes), classes):
+            raise ValueError(
+                f"to_sklearn needs each member to have the classes {classes}, and "
+                f"{model_name(member)} has {member.classes_}. Save the blend itself."
+            )
+        voter = _on_a_copy(member) if _may_write_to_input(member) else member
+        is_plain = np.isnan(temperature)
+        voters.append(voter if is_plain else _tempered(voter, temperature, classes))
+    named = {f"member{j}": voter for j, voter in enumerate(voters)}
+    unfitted = [(name, _unfitted(voter)) for name, voter in named.items()]
+    vote = VotingClassifier(unfitted, voting="soft", weights=weights.copy())
+    vote.estimators_, vote.named_estimators_ = voters, Bunch(**named)
+    vote.le_, vote.classes_ = LabelEncoder().fit(classes), classes.copy()
+    if hasattr(members[0], "feature_names_in_"):
+        vote.feature_names_in_ = members[0].feature_names_in_
+    return vote
+
+
+def _tempered(member: Estimator, temperature: float, classes: Array) -> Estimator:
+    """A logistic regression on a decision function, which divides it by a number."""
+    final, width = LogisticRegression(), len(classes) if len(classes) > 2 else 1
+    stack = StackingClassifier(
+        [("member", _unfitted(member))], clone(final), stack_method="decision_function"
+    )
+    final.coef_, final.intercept_ = np.eye(width) / temperature, np.zeros(width)
+    final.classes_, final.n_features_in_ = np.arange(len(classes)), width
+    stack.estimators_, stack.named_estimators_ = [member], Bunch(member=member)
+    stack.final_estimator_, stack.stack_method_ = final, ["decision_function"]
+    stack.classes_ = classes.copy()
+    # Its methods read this private attribute, which only its own fit would set.
+    stack._label_encoder = LabelEncoder().fit(classes)
+    return stack.set_output(transform="default")
 
 
 def _differ_only_at_the_end(members: list[Estimator]) -> bool:

@@ -25,12 +25,13 @@ from . import routing
 from .evaluation import Evaluation
 from .observers import Observer
 from .problem import Problem
+from .settings import Settings
 
 
 def prepare(
     search: Estimator,
+    settings: Settings,
     candidates: list[Candidate],
-    scorers: Params,
     X: Data,
     y: Any,
     params: Params,
@@ -41,51 +42,60 @@ def prepare(
     X = X.tocsr() if sparse.issparse(X) else X  # As GridSearchCV does.
     distinct = one_for_each_template(candidates)
     target, n_rows = target_of(distinct, y), check_rows(X, y)
-    if search.store_oof and not any(
-        target.response in c.template.methods for c in distinct
-    ):
+    responds = any(target.response in c.template.methods for c in distinct)
+    if settings.store_oof and not (responds or settings.mixes_classifiers):
         raise ValueError(
             "store_oof=True needs a regressor of numeric y, or a classifier with "
             "predict_proba and one label for each sample. Set store_oof=False, and "
             "call sklearn.model_selection.cross_val_predict on best_estimator_."
         )
 
-    routed = routing.route_fit(search, scorers, params)
+    routed = routing.route_fit(search, settings, params)
     for candidate in distinct:
-        candidate.template.receive(routed.fit)
+        own = routed.by_item.get(candidate.name, {})
+        candidate.template.receive({**routed.fit, **own})
         if target.complaint:
             candidate.template.why_ordinary = "y is not plain numbers"
     callbacks.prepare(candidates, routed.fit)
-    cv = check_cv(search.cv, y, classifier=is_classifier(search))
+    cv = check_cv(settings.cv, y, classifier=is_classifier(search))
     splits = list_splits(cv, X, y, routed.split, n_rows)
     check_memory(distinct, max(split.n_train for split in splits))
     weights, penalty = None, None
-    if isinstance(target, Numbers):
+    if isinstance(target, Numbers) or settings.mixes_classifiers:
         weights = routing.residual_weights(distinct, routed.fit, n_rows)
-        if search.loss != "auto" or not callable(search.refit):
-            penalty = search.penalty
-        _warn_of_leaks(distinct, X, target.Y)
+        if settings.loss != "auto" or not callable(settings.refit):
+            penalty = settings.penalty
+    if isinstance(target, Numbers):
+        for note in leaks(distinct, X, target.Y):
+            warn(note, CandidateWarning)
 
     sides: tuple[str, ...] = (
-        ("test", "train") if search.return_train_score else ("test",)
+        ("test", "train") if settings.return_train_score else ("test",)
     )
     metrics = routed.metrics
-    keeps = penalty is not None or bool(search.store_oof)
+    keeps = penalty is not None or bool(settings.store_oof)
     predicts = keeps or any(
         metric.for_template(candidate.template).methods
         for metric in metrics.values()
         for candidate in distinct
     )
-    reraise = search.error_score == "raise"
+    reraise = settings.error_score == "raise"
     data = Dataset(X, target, splits, sides if predicts else (), reraise)
-    refit = search.refit if isinstance(search.refit, str) else ""
+    refit = settings.refit if isinstance(settings.refit, str) else ""
     raced = (
         metrics.get(refit, next(iter(metrics.values())))
-        if search.race and search.race != "halving"
+        if settings.race and settings.race != "halving"
         else None
     )
     evaluation = Evaluation(
-        data, metrics, sides, search.error_score, search.exact, keeps, raced
+        data,
+        metrics,
+        sides,
+        settings.error_score,
+        settings.exact,
+        keeps,
+        raced,
+        calibrates=settings.mixes_classifiers,
     )
     return Problem(candidates, evaluation, weights, routed.split.get("groups"), penalty)
 
@@ -115,13 +125,12 @@ def target_of(candidates: Sequence[Candidate], y: Any) -> Target:
     return Target(y)
 
 
-def _warn_of_leaks(candidates: Sequence[Candidate], X: Data, Y: Array) -> None:
-    """A frozen model that has seen these rows has no held-out error on them."""
+def leaks(candidates: Sequence[Candidate], X: Data, Y: Array) -> list[str]:
+    """Return a warning for each frozen regressor that has seen these rows."""
     notes = [
         has_seen(candidate.final(), X, Y)
         for candidate in candidates
         if candidate.template.final_type is FrozenEstimator
         and not candidate.template.step_keys
     ]
-    for note in dict.fromkeys(filter(None, notes)):
-        warn(note, CandidateWarning)
+    return list(dict.fromkeys(filter(None, notes)))

@@ -19,7 +19,8 @@ from .._validation import check_weights
 from .._warn import warn
 from .observers.callbacks import callback_router
 from .results import SINGLE
-from .scoring.scorers import Metric, known_name, scorers_for, specs
+from .scoring.scorers import Metric, known_name, specs
+from .settings import Settings
 
 _ACCEPTS = "_accept_sample_weight"
 
@@ -30,10 +31,16 @@ class Routed(NamedTuple):
     fit: Params
     split: Params
     metrics: dict[str, Metric]
+    by_item: dict[str | None, Params]  # In a blend, what each item gets beside ``fit``.
 
 
-def router_of(search: Estimator) -> MetadataRouter:
-    """Return who may ask for metadata, when routing is on."""
+def router_of(
+    search: Estimator, models: dict[Any, Estimator], cv: Any, scorers: Params
+) -> MetadataRouter:
+    """Return who may ask for metadata, when routing is on.
+
+    ``models`` has the items of a blend by name, or a search's estimator under None.
+    """
 
     def mapping(callee: str, *callers: str) -> MethodMapping:
         methods = MethodMapping()
@@ -42,9 +49,11 @@ def router_of(search: Estimator) -> MetadataRouter:
         return methods
 
     router = MetadataRouter(owner=type(search).__name__)
-    router.add(estimator=search.estimator, method_mapping=mapping("fit", "fit"))
-    router.add(splitter=search.cv, method_mapping=mapping("split", "fit"))
-    for name, scorer in scorers_for(search.estimator, search.scoring).items():
+    for name, model in models.items():
+        key = "estimator" if name is None else f"item_{name}"
+        router.add(method_mapping=mapping("fit", "fit"), **{key: model})
+    router.add(splitter=cv, method_mapping=mapping("split", "fit"))
+    for name, scorer in scorers.items():
         methods = mapping("score", "fit", "score")
         router.add(method_mapping=methods, **{f"scorer_{name}": scorer})
     if (callbacks := callback_router(search)) is not None:
@@ -52,24 +61,31 @@ def router_of(search: Estimator) -> MetadataRouter:
     return router
 
 
-def route_fit(search: Estimator, scorers: Params, params: Params) -> Routed:
+def route_fit(search: Estimator, settings: Settings, params: Params) -> Routed:
     """Divide the keyword arguments among the estimator, splitter and scorers."""
-    params = dict(params)
+    params, scorers, names = dict(params), settings.scorers, settings.item_names
+    by_item: dict[str | None, Params] = {}
     if params.get("sample_weight") is None:
         params.pop("sample_weight", None)
     if routing_enabled():
         routed = process_routing(search, "fit", **params)
-        fit, split = routed["estimator"]["fit"], routed["splitter"]["split"]
+        fit = {} if names else routed["estimator"]["fit"]
+        split = routed["splitter"]["split"]
+        by_item = {name: dict(routed[f"item_{name}"]["fit"]) for name in names}
         shares = {name: dict(routed[f"scorer_{name}"]["score"]) for name in scorers}
     else:
         fit, split = params, {"groups": params.pop("groups", None)}
+        for key in list(fit):
+            item, _, parameter = key.partition("__")
+            if item in names and parameter:
+                by_item.setdefault(item, {})[parameter] = fit.pop(key)
         shares = {name: _weights_for(name, scorers[name], params) for name in scorers}
-    given = specs(search.scoring)
+    given = specs(settings.scoring)
     metrics = {
         n: Metric(known_name(given[n]) or given[n], scorers[n], shares[n])
         for n in scorers
     }
-    return Routed(dict(fit), dict(split), metrics)
+    return Routed(dict(fit), dict(split), metrics, by_item)
 
 
 def residual_weights(

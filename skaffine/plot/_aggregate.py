@@ -134,8 +134,8 @@ class AggregateDisplay:
         results = Results(estimator)
         if not results.settings.get("is_regression", True):
             raise ValueError(
-                "Only regressors are mixed, so this search has no curves to draw. Use "
-                "CriterionDisplay or GridDisplay for its scores."
+                "Only regressors are mixed into a curve, so there is none to draw. Use "
+                "WeightsDisplay, or CriterionDisplay or GridDisplay for the scores."
             )
         if not hasattr(estimator, "estimators_"):
             raise ValueError("The search has no curves to draw. Fit with refit=True.")

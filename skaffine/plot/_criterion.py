@@ -237,6 +237,10 @@ class CriterionDisplay:
 
 def _default_x(results: Results) -> str | None:
     varying = results.varying()
+    if results.has_items and not all(
+        {*varying[:1]} <= p.keys() for p in results.params
+    ):
+        return None  # An axis for one item's parameter would leave out the other items.
     if results.is_search:
         return next(iter(varying), None)
     common = len(varying) == 1 and all(varying[0] in p for p in results.params)

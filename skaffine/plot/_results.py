@@ -11,11 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._candidates.candidate import describe
 from .._candidates.fingerprint import fingerprint
-from .._estimators.base import fitted_with
-from .._estimators.regressor import QAggregatedRegressor
-from .._estimators.search import BaseSearch
+from .._estimators.base import BaseAggregate, fitted_with
 from .._estimators.summary import label
-from .._estimators.tabular import TabularRegressor
 from .._typing import Array, Estimator, Key, Params
 from .._validation import is_integer, require, require_option
 from ._scales import levels
@@ -27,19 +24,20 @@ class Results:
     """One view of ``results_`` and ``cv_results_``."""
 
     def __init__(self, estimator: Estimator) -> None:
-        self.is_tabular = isinstance(estimator, TabularRegressor)
-        self.is_search = self.is_tabular or isinstance(estimator, BaseSearch)
-        if not (self.is_search or isinstance(estimator, QAggregatedRegressor)):
+        if not isinstance(estimator, BaseAggregate):
             raise TypeError(
-                "estimator must be a QAggregatedRegressor or a QAggregatedSearchCV, "
-                f"or a TabularRegressor; got {type(estimator).__name__}. If it ends a "
-                "pipeline, pass pipeline[-1]."
+                "estimator must be a QAggregatedRegressor or a QAggregatedSearchCV, a "
+                "QAggregatedBlend or a TabularRegressor; got "
+                f"{type(estimator).__name__}. If it ends a pipeline, pass pipeline[-1]."
             )
         check_is_fitted(estimator, "weights_")
         self.estimator: Estimator = estimator
         self.settings = fitted_with(estimator)
+        self.is_search = hasattr(estimator, "cv_results_")
         self.table = getattr(estimator, "cv_results_" if self.is_search else "results_")
         self.params = self.table["params"]
+        # Whether the candidates come from several named items, each with its own grid.
+        self.has_items = self.is_search and "name" in self.table
 
     def weights(self, target: int | None) -> Array:
         """The weights of one target, or their mean over the targets."""
@@ -55,7 +53,7 @@ class Results:
         varying = self.varying()
         points = [{n: v for n, v in p.items() if n in varying} for p in self.params]
         table = {**self.table, "params": _brief(points)}
-        if not (self.is_tabular or self._is_list()):
+        if not (self.has_items or self._is_list()):
             table.pop("name", None)
         labels = [label(table, j) for j in range(len(self.params))]
         if all(labels) and len(set(labels)) == len(labels):
@@ -132,13 +130,16 @@ class Results:
         return self.labels() if len(names) == len(keys) else [names[k] for k in keys]
 
     def unfitted(self, indices: Sequence[int]) -> list[Estimator]:
-        if self.is_tabular:
-            return []  # It keeps only the candidates that have weight.
+        """Some candidates, or none if the fit did not keep what they are made of."""
         if not self.is_search:
             candidates = self.estimator.candidates()
             return [candidates[j] for j in indices]
+        models = [self.settings.get("estimator")] * len(indices)
+        if self.has_items:
+            items = self.settings.get("items", {})
+            models = [items[self.table["name"][j]] for j in indices if items]
         points = [clone(self.params[j], safe=False) for j in indices]
-        return [clone(self.settings["estimator"]).set_params(**p) for p in points]
+        return [clone(model).set_params(**p) for model, p in zip(models, points)]
 
     def _metric(self, metric: str | None) -> str:
         """The name of a search's metric, checked. None is the one that decided."""
@@ -158,7 +159,7 @@ class Results:
 
     def _kinds(self) -> list[str]:
         """The class of each candidate's regressor, where a list may mix them."""
-        if self.is_tabular:
+        if self.has_items:
             return list(self.table["name"])
         if not self._is_list():
             return [""] * len(self.params)

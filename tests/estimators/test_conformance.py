@@ -6,12 +6,13 @@ from sklearn.base import is_classifier
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import Lasso, Ridge
+from sklearn.linear_model import Lasso, Ridge, RidgeClassifier
 from sklearn.neighbors import KernelDensity, KNeighborsRegressor
-from sklearn.tree import DecisionTreeClassifier
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skaffine import (
+    QAggregatedBlend,
     QAggregatedRandomizedSearchCV,
     QAggregatedRegressor,
     QAggregatedSearchCV,
@@ -35,7 +36,7 @@ NEED_FIT_TRANSFORM = (
 def expected_failures(estimator):
     if hasattr(estimator, "transform"):
         return dict.fromkeys(NEED_FIT_TRANSFORM, "GridSearchCV has no fit_transform.")
-    if is_classifier(estimator):
+    if is_classifier(estimator) and not isinstance(estimator, QAggregatedBlend):
         reason = "As in GridSearchCV, the classifier's own error is reported."
         return {"check_requires_y_none": reason}
     if (
@@ -72,6 +73,12 @@ def expected_failures(estimator):
         QAggregatedSearchCV(KernelDensity(), {"bandwidth": [0.5, 1.0]}, cv=2),
         QAggregatedRandomizedSearchCV(
             Ridge(), {"alpha": loguniform(0.01, 1)}, n_iter=2, cv=2, random_state=0
+        ),
+        QAggregatedBlend(
+            [Ridge(), ("tree", DecisionTreeRegressor(random_state=0))], cv=2
+        ),
+        QAggregatedBlend(
+            [RidgeClassifier(), DecisionTreeClassifier(random_state=0)], cv=2
         ),
         InterceptKernelRidge(),
     ],

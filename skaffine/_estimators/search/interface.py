@@ -17,9 +17,10 @@ from ..._candidates.template import tags_of, type_of
 from ..._search import routing
 from ..._search.results import SINGLE
 from ..._search.scoring.recognition import known_scorer
-from ..._search.scoring.scorers import Predicted
+from ..._search.scoring.scorers import Predicted, scorers_for
 from ..._typing import Array, Data, Estimator
-from ..base import BaseAggregate, inherit_tags
+from ..base import inherit_tags
+from ..cross_validated import CrossValidatedAggregate
 from .as_estimator import score_aggregate
 
 
@@ -39,19 +40,20 @@ def _best_has(name: str) -> Callable[["SearchInterface"], bool]:
         _require_refit(search, name)
         if hasattr(search, "best_estimator_"):
             getattr(search.best_estimator_, name)
-        elif name != "predict" or _type_of(search.estimator) != "regressor":
+        elif name != "predict" or type_of_whole(search.estimator) != "regressor":
             getattr(search.estimator, name)
         return True
 
     return check
 
 
-class SearchInterface(MetaEstimatorMixin, BaseAggregate):
+class SearchInterface(MetaEstimatorMixin, CrossValidatedAggregate):
     """The methods of a search, other than ``fit``."""
 
     estimator: Estimator
     refit: Any
-    scorer_: Any
+    scoring: Any
+    cv: Any
 
     @available_if(_best_has("predict"))
     def predict(self, X: Data) -> Array:
@@ -134,17 +136,18 @@ class SearchInterface(MetaEstimatorMixin, BaseAggregate):
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return how ``fit`` and ``score`` pass on metadata, when routing is on."""
-        return routing.router_of(self)
+        scorers = scorers_for(self.estimator, self.scoring)
+        return routing.router_of(self, {None: self.estimator}, self.cv, scorers)
 
     @property
     def _estimator_type(self) -> str | None:
         """What scikit-learn 1.6 and other libraries read in place of the tag."""
-        return _type_of(self.estimator)
+        return type_of_whole(self.estimator)
 
     def __sklearn_tags__(self) -> Tags:
         tags = inherit_tags(super().__sklearn_tags__(), [self.estimator])
         own = tags_of(self.estimator)
-        tags.estimator_type = _type_of(self.estimator)
+        tags.estimator_type = type_of_whole(self.estimator)
         if own is not None and own.estimator_type == tags.estimator_type:
             tags.classifier_tags = deepcopy(own.classifier_tags)
             tags.regressor_tags = deepcopy(own.regressor_tags)
@@ -154,8 +157,8 @@ class SearchInterface(MetaEstimatorMixin, BaseAggregate):
         return tags
 
 
-def _type_of(estimator: Estimator) -> str | None:
-    """The estimator's type. One that names none is a regressor if it may predict."""
+def type_of_whole(estimator: Estimator) -> str | None:
+    """Return the type. One that names none is a regressor if it may predict."""
     tags = tags_of(estimator)
     if tags is not None and tags.estimator_type is not None:
         return tags.estimator_type

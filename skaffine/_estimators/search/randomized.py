@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 from joblib import Memory
-from sklearn.model_selection import ParameterSampler
 
-from ..._candidates.expansion import require_room_for
+from ..._candidates.expansion import sampled_points
 from ..._typing import Estimator, Params
-from ..._validation import is_count, require
 from .base import BaseSearch
 
 
@@ -110,12 +108,4 @@ class QAggregatedRandomizedSearchCV(BaseSearch):
         self.memory = memory
 
     def _list_points(self) -> list[Params]:
-        require("n_iter", self.n_iter, is_count(self.n_iter), "an integer >= 1")
-        sampler = ParameterSampler(
-            self.param_distributions, self.n_iter, random_state=self.random_state
-        )
-        require_room_for(len(sampler), "Lower n_iter.")
-        points = list(sampler)
-        given = self.param_distributions
-        require("param_distributions", given, points, "a dict, or a list of some dicts")
-        return points
+        return sampled_points(self.param_distributions, self.n_iter, self.random_state)

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from ..._data.splits import Split
-from ..._data.target import Numbers
+from ..._data.target import Labels, Numbers
 from ..._risk.sums import ResidualSums
 from ..._solver import MAX_ITER, TOL
 from ..._typing import Array
@@ -20,6 +20,7 @@ from ..scoring.recognition import metric_of_predictions
 from ..scoring.row_losses import inverse_variances
 from ..scoring.scorers import Metric
 from .by_metric import metric_weights
+from .log_loss import log_loss_weights
 from .stacked import StackedPredictions
 
 _SQUARED = ("r2", "neg_mean_squared_error")
@@ -35,7 +36,7 @@ class Weights(NamedTuple):
 
     values: Array
     remark: str
-    dual_gap: float = np.nan  # Only the solver of squared errors gives one.
+    dual_gap: float = np.nan  # There is none for a metric that is a black box.
     n_iter: int = 1
 
 
@@ -53,12 +54,17 @@ class Weighing:
         self._scores = results.scores()
         gives_labels = any(outcome.gives_labels for outcome in results.outcomes)
         self.is_regression = isinstance(problem.target, Numbers) and not gives_labels
+        self._mixes_probabilities = (
+            isinstance(problem.target, Labels) and problem.penalty is not None
+        )
         # A split on which no candidate has a score says nothing against any.
         self._scored = ~np.isnan(self._scores).all(axis=0)
 
     def weigh(self, best: int, penalty: float, is_chosen_by_rule: bool) -> Weights:
         """Return the weights: by the solver, by the metric, or all on the best."""
         reason = self._why_only_the_best(best, is_chosen_by_rule)
+        if reason is None and self._mixes_probabilities:
+            return self._by_probabilities(penalty)
         if reason is None:
             weights = (
                 self._solve(penalty) if self._is_squared else self._by_metric(penalty)
@@ -102,14 +108,14 @@ class Weighing:
 
     def _why_only_the_best(self, best: int, is_chosen_by_rule: bool) -> str | None:
         """Return why no mix can be judged, or None if one can."""
-        if not self.is_regression:
+        if not (self.is_regression or self._mixes_probabilities):
             return "only regressors are mixed"
         if self._follows_metric:
             if is_chosen_by_rule:
                 return "a callable refit chose it"
             if any(split.tests_on_training_rows for split in self._problem.splits):
                 return "the test rows are also training rows"
-            if self._metric is None:
+            if self._metric is None and self.is_regression:
                 return "the scorer reads the estimator, and so cannot judge a mix"
             if self.stacked.complete.any() and not self.usable.any():
                 return "no candidate has a score on every split"
@@ -148,6 +154,18 @@ class Weighing:
             sum(each.dual_gap for each in found),
             max(each.n_iter for each in found),
         )
+
+    def _by_probabilities(self, penalty: float) -> Weights:
+        """Weigh classifiers by log loss if that is the metric, else by Brier score."""
+        metric = self._problem.deciding_metric(self._results)
+        if metric is None or metric.spec != "neg_log_loss":
+            return self._solve(penalty)._replace(remark="by held-out Brier score")
+        usable, given = np.flatnonzero(self.usable), self._problem.sample_weight
+        shares = None if given is None else given[self.stacked.rows]
+        found = log_loss_weights(self.stacked.likelihoods(usable), shares, penalty)
+        values = np.zeros((1, len(self.usable)))
+        values[0, usable] = found.weights
+        return Weights(values, "by held-out log loss", found.dual_gap, found.n_iter)
 
     def _by_metric(self, penalty: float) -> Weights:
         """Find the weights that follow a metric other than a squared error."""

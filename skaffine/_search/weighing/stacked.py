@@ -78,29 +78,56 @@ class StackedPredictions:
                     found[block, into] = predictions[:, taken]
         return found
 
-    def of_mix(self, split: Split, weights: Array) -> Array:
+    def of_mix(
+        self, split: Split, weights: Array, positions: Array | None = None
+    ) -> Array:
         """Return a mix's predictions for a test fold. ``weights`` has two axes."""
         support = np.flatnonzero(weights.any(axis=0))
-        positions = np.arange(len(split.test))
+        positions = np.arange(len(split.test)) if positions is None else positions
         mix = np.empty((len(positions), self.Y.shape[1]))
         for block in row_blocks(len(positions), len(support) * self.Y.shape[1]):
             members = self.of_candidates(split, support, positions[block])
             mix[block] = (members * weights.T[support]).sum(axis=1)
         return mix
 
+    def likelihoods(self, wanted: Array) -> Array:
+        """Return some classifiers' probabilities of the stacked rows' true classes."""
+        blocks = []
+        for split in self.splits:
+            positions = np.arange(len(split.test))
+            for block in row_blocks(len(positions), len(wanted) * self.Y.shape[1]):
+                members = self.of_candidates(split, wanted, positions[block])
+                blocks.append(
+                    np.einsum("ijk,ik->ij", members, self.Y[split.test[block]])
+                )
+        return np.concatenate(blocks)
+
+    def held_out_mix(self, weights: Array, wanted: Array) -> tuple[Array, Array]:
+        """Return rows, once for each time they were held out, and a mix's predictions.
+
+        ``wanted`` is a mask of the rows to consider.
+        """
+        rows, mixes = [np.arange(0)], [self.Y[:0]]
+        support = np.flatnonzero(weights.any(axis=0))
+        is_complete = self.complete[support].all()
+        for split in self.splits:
+            present = (indices for indices, _ in self._parts[split.number])
+            if not (is_complete or np.isin(support, np.concatenate([*present])).all()):
+                continue
+            is_counted = wanted[split.test]
+            if split.tests_on_training_rows:
+                is_counted &= ~np.isin(split.test, split.train)
+            if is_counted.any():
+                rows.append(split.test[is_counted])
+                mixes.append(self.of_mix(split, weights, np.flatnonzero(is_counted)))
+        return np.concatenate(rows), np.concatenate(mixes)
+
     def out_of_fold(self, weights: Array) -> Array:
         """Return the mix's mean held-out prediction for each row, or NaN."""
         total, counts = np.zeros(self.Y.shape), np.zeros((len(self.Y), 1))
-        support = np.flatnonzero(weights.any(axis=0))
-        for split in self.splits:
-            present = np.concatenate([c for c, _ in self._parts[split.number]])
-            if np.isin(support, present).all():
-                rows, mix = split.test, self.of_mix(split, weights)
-                if split.tests_on_training_rows:
-                    is_held_out = ~np.isin(rows, split.train)
-                    rows, mix = rows[is_held_out], mix[is_held_out]
-                np.add.at(total, rows, mix)
-                np.add.at(counts, rows, 1)
+        rows, mix = self.held_out_mix(weights, np.ones(len(self.Y), dtype=bool))
+        np.add.at(total, rows, mix)
+        np.add.at(counts, rows, 1)
         return np.divide(
             total, counts, out=np.full_like(total, np.nan), where=counts > 0
         )
