@@ -1,7 +1,7 @@
 """The fit that the searches, the blend and TabularRegressor have in common."""
 
 from functools import partial
-from time import perf_counter
+from time import perf_counter, time
 from typing import Any
 
 import numpy as np
@@ -47,9 +47,9 @@ class CrossValidatedAggregate(BaseAggregate):
         callbacks: Observer | None = None,
     ) -> Runner:
         """Cross-validate the candidates, weigh them, and refit those with weight."""
-        callbacks = callbacks or Observer()
+        started, callbacks = time(), callbacks or Observer()
         problem = prepare(self, settings, candidates, X, y, params, callbacks)
-        runner = cross_validate(settings, problem, callbacks)
+        runner = cross_validate(settings, problem, callbacks, started)
         self._remarks = runner.remarks
         if settings.mixes_classifiers:
             self.temperatures_ = calibrate(problem, runner.results)

@@ -9,7 +9,7 @@ from sklearn.base import MetaEstimatorMixin
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 from sklearn.utils import ClassifierTags, Tags
-from sklearn.utils.metadata_routing import MetadataRouter, process_routing
+from sklearn.utils.metadata_routing import UNUSED, MetadataRouter, process_routing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, check_is_fitted, column_or_1d
@@ -154,6 +154,8 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
     """
 
     per_target = False
+    # With metadata routing, it is the scorer that asks for the weights.
+    __metadata_request__score = {"sample_weight": UNUSED}
 
     def __init__(
         self,

@@ -192,6 +192,19 @@ def test_a_race_keeps_each_kind_of_classifier(race):
     assert raced.weights_[1] > 0
 
 
+def test_a_second_fit_reads_the_cache_and_a_time_limit_leaves_a_model(tmp_path):
+    X, y = labelled(3)
+    blend = QAggregatedBlend(classifiers(), scoring="neg_log_loss", cv=3)
+    first = clone(blend.set_params(memory=tmp_path)).fit(X, y)
+    again = clone(blend).fit(X, y)
+    for key in ("mean_fit_time", "mean_test_score", "weight"):
+        assert_array_equal(again.cv_results_[key], first.cv_results_[key])
+    cut = blend.set_params(memory=None, max_time=1e-9).fit(X, y)
+    assert "not run" in cut.cv_results_["status"]
+    assert set(cut.cv_results_["status"][cut.support_]) == {"complete"}
+    assert cut.score(X, y) > np.log(1 / 3)
+
+
 def test_each_item_reads_a_raw_frame_in_its_own_way(capsys):
     pd = pytest.importorskip("pandas")
     frame = pd.DataFrame(X, columns=list("abcde")).assign(

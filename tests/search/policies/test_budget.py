@@ -16,7 +16,7 @@ from sklearn.svm import SVR
 
 from skaffine import QAggregatedSearchCV
 from skaffine._engine import clock
-from skaffine._search import cross_validation
+from skaffine._estimators import cross_validated
 from skaffine._search.policies import budget
 from skaffine.sharing._trees.store import TreeStore
 
@@ -49,7 +49,7 @@ def fits(monkeypatch):
     for kind in (HuberRegressor, SVR, LogisticRegression):
         monkeypatch.setattr(kind, "fit", counted(kind.fit, lambda n: n < len(y)))
     monkeypatch.setattr(TreeStore, "_run", counted(TreeStore._run, bool))
-    for module in (clock, budget, cross_validation):
+    for module in (clock, budget, cross_validated):
         monkeypatch.setattr(module, "time", lambda: float(len(made)))
     return made
 
