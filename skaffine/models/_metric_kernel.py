@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._persistence import VersionedState, atomic
 from .._typing import Array, Data
 from .._validation import check_weights
-from ..sharing._metric_kernel.columns import ColumnScales, standardize
+from ..sharing._metric_kernel.columns import standardize
 from ..sharing._metric_kernel.metric import apply_metric
 from ..sharing._metric_kernel.shared_fit import MetricKernelFit, kernel_sums
 from ..sharing._registry import register_shared_fit
@@ -147,7 +147,7 @@ class MetricKernelRidge(VersionedState, RegressorMixin, BaseEstimator):
         """Return predictions of shape (n_rows,)."""
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
-        Z = standardize(X, ColumnScales(*self.column_scales_), self.clip)
+        Z = standardize(X, self.column_scales_, self.clip)
         sums = kernel_sums(
             [self.get_params(deep=False)],
             apply_metric(Z, self.metric_),

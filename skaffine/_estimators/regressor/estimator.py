@@ -43,7 +43,7 @@ from .automatic_grid import along_paths, is_automatic_grid, require_paths
 from .default_path import LENGTH, default_candidates
 from .frozen import assumed_unseen, warn_of_memorised_rows
 from .in_sample import InSampleWork, rebuild
-from .noise import Noise, find_noise, is_automatic, is_estimated
+from .noise import find_noise, is_automatic, is_estimated
 from .refit import InputRecord, Refit, record_input
 from .risk import EXCLUDED, Risk
 from .training import TrainingRows
@@ -336,7 +336,7 @@ class QAggregatedRegressor(BaseAggregate):
 
     def _check_data(
         self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None
-    ) -> tuple[TrainingRows, Noise | None]:
+    ) -> tuple[TrainingRows, Array | None]:
         """The rows, and their noise unless it is to come from the fits."""
         X, target = indexable(X), check_target(y)
         weights = check_weights(sample_weight, check_rows(X, target))
@@ -355,14 +355,14 @@ class QAggregatedRegressor(BaseAggregate):
         return self.criterion == "loo" or is_automatic(self.noise_variance)
 
     def _assess(
-        self, data: TrainingRows, candidates: list[Candidate], noise: Noise | None
+        self, data: TrainingRows, candidates: list[Candidate], noise: Array | None
     ) -> Risk:
         """Fit each family once, and add up what the criterion needs."""
         if self.estimators is not None:
             data.deliver_weights(candidates)
         check_memory(candidates, self.n_samples_fit_)
         prior = check_prior(self.prior, len(candidates))
-        by_row = self._leaves_one_out or (noise is not None and noise.per_row)
+        by_row = self._leaves_one_out or (noise is not None and noise.ndim == 2)
         need: Need = "leverages" if by_row else "traces"
         work = InSampleWork(need, prior is not None, data.kept)
         outcomes = []
@@ -386,9 +386,9 @@ class QAggregatedRegressor(BaseAggregate):
         self.best_params_ = candidates[self.best_index_].params
         self.degrees_of_freedom_ = self.weights_[..., usable] @ risk.traces[usable]
         self.phi_ = risk.phi
-        values = noise.values[..., 0] if self.n_targets_ == 1 else noise.values
+        values = noise[..., 0] if self.n_targets_ == 1 else noise
         self.noise_variance_ = values if values.ndim else float(values)
-        self.noise_per_row_ = noise.per_row
+        self.noise_per_row_ = noise.ndim == 2
         self.results_ = risk.results(
             candidates, self.weights_, criterion, self._failed_score
         )

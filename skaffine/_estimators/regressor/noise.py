@@ -1,7 +1,7 @@
 """From the ``noise_variance`` argument to numbers."""
 
 import inspect
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,11 +18,6 @@ _ALLOWED = (
 )
 
 
-class Noise(NamedTuple):
-    values: Array  # (n_targets,), or (n_samples, n_targets) if per row
-    per_row: bool
-
-
 def is_automatic(argument: Any) -> bool:
     return isinstance(argument, str) and argument == "auto"
 
@@ -31,14 +26,15 @@ def is_estimated(argument: Any) -> bool:
     return isinstance(argument, str) or callable(argument)
 
 
-def find_noise(argument: Any, n_samples: int, data: TrainingRows) -> Noise | None:
-    """Return the variances of the rows that count; None if the fits are to tell."""
+def find_noise(argument: Any, n_samples: int, data: TrainingRows) -> Array | None:
+    """Return the noise variances, or None if they are to be estimated from the fits.
+
+    The shape is (n_targets,), or (n_samples of positive weight, n_targets).
+    """
     rows, weights = data.counted, data.weights
     if not is_estimated(argument):
         given = _shaped("noise_variance", argument, n_samples, rows.n_targets)
-        if given.per_row:
-            return Noise(take_values(given.values, data.kept), True)
-        return given
+        return take_values(given, data.kept) if given.ndim == 2 else given
     if is_automatic(argument):
         return None
     if isinstance(argument, str):
@@ -58,13 +54,13 @@ def _takes_weights(function: Any) -> bool:
         return False
 
 
-def _shaped(name: str, given: Any, n_samples: int, n_targets: int) -> Noise:
+def _shaped(name: str, given: Any, n_samples: int, n_targets: int) -> Array:
     require(name, given, given is not None, _ALLOWED)
     values = as_floats(name, given)
     require(name, given, (values >= 0).all(), _ALLOWED)
     if values.shape in ((), (n_targets,)):
-        return Noise(np.broadcast_to(values, n_targets).copy(), False)
+        return np.broadcast_to(values, n_targets).copy()
     shapes = (n_samples,), (n_samples, n_targets)
     allowed = f"(), ({n_targets},), {shapes[0]} or {shapes[1]}"
     require(f"The shape of {name}", values.shape, values.shape in shapes, allowed)
-    return Noise(np.broadcast_to(values.reshape(n_samples, -1), shapes[1]).copy(), True)
+    return np.broadcast_to(values.reshape(n_samples, -1), shapes[1]).copy()

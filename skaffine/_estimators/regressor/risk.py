@@ -12,7 +12,6 @@ from ..._risk.sums import ResidualSums, RowGroup
 from ..._risk.variance import automatic_variance
 from ..._typing import Array, Params
 from .in_sample import Figures
-from .noise import Noise
 from .training import TrainingRows
 
 EXCLUDED = "Those candidates get weight zero."
@@ -26,7 +25,7 @@ class Risk:
         figures: Sequence[Figures],
         candidates: Sequence[Candidate],
         data: TrainingRows,
-        noise: Noise | None,
+        noise: Array | None,
         prior: Array | None,
         per_target: bool,
         use_loo: bool,
@@ -42,7 +41,7 @@ class Risk:
             self._projectors[indices], self.finite[indices] = each.projectors, True
 
         n_rows, n_targets = data.counted.Y.shape
-        variances = noise.values if noise and noise.per_row else None
+        variances = noise if noise is not None and noise.ndim == 2 else None
         rows = RowGroup(
             [each.table for each in figures], n_rows, data.weights, variances
         )
@@ -78,28 +77,26 @@ class Risk:
         norms = self.norms[self.usable]
         return np.nan if np.isnan(norms).any() else phi_bound(norms)
 
-    def noise(self) -> Noise:
+    def noise(self) -> Array:
         """Return the noise as given, or else the automatic estimate."""
         if self._noise is not None:
             return self._noise
         sums, usable = self.sums, self.usable
         columns = zip(sums.rss[usable].T, sums.cross[usable].T, sums.loo[usable].T)
         traces, n = self.traces[usable], sums.n_rows
-        return Noise(
-            np.array([automatic_variance(*s, traces, n) for s in columns]), False
-        )
+        return np.array([automatic_variance(*s, traces, n) for s in columns])
 
-    def costs(self, noise: Noise) -> Array:
+    def costs(self, noise: Array) -> Array:
         """The linear term of the objective, for each candidate and target."""
-        sums = self.sums
+        sums, per_row = self.sums, noise.ndim == 2
         if sums.use_loo:
             cost = np.zeros_like(sums.rss)
-        elif noise.per_row:
+        elif per_row:
             cost = cp_cost(sums.charge, 1.0)
         else:
-            cost = cp_cost(self.traces[:, None], noise.values)
+            cost = cp_cost(self.traces[:, None], noise)
         if self.prior is not None:
-            levels = sums.largest_variance if noise.per_row else noise.values
+            levels = sums.largest_variance if per_row else noise
             if not sums.per_target:  # One set of weights pays for the prior once.
                 levels = levels.max(keepdims=True)
             for target, level in enumerate(levels):

@@ -1,7 +1,5 @@
 """Standardised columns, in which no outlier is far away."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._typing import Array
@@ -11,17 +9,11 @@ from ..._typing import Array
 _HEAVY = 5.0
 
 
-class ColumnScales(NamedTuple):
-    """For each column, the bounds on its values, its centre and its spread."""
+def measure_columns(X: Array, weights: Array, clip: float | None) -> Array:
+    """Return each column's lower bound, upper bound, centre and spread, as four rows.
 
-    low: Array
-    high: Array
-    center: Array
-    spread: Array
-
-
-def measure_columns(X: Array, weights: Array, clip: float | None) -> ColumnScales:
-    """Return the scales of X. If it will be clipped, heavy tails do not set them."""
+    If X will be clipped, heavy tails do not set the last two.
+    """
     low, high = X.min(axis=0), X.max(axis=0)
     span = high - low
     # In units of the range, squares neither overflow nor vanish.
@@ -36,7 +28,7 @@ def measure_columns(X: Array, weights: Array, clip: float | None) -> ColumnScale
         center = np.clip(center, median - limit, median + limit)
         spread = np.minimum(spread, limit)
     spread[spread == 0] = 1.0
-    return ColumnScales(low - span, high + span, center, spread)
+    return np.array([low - span, high + span, center, spread])
 
 
 def _median_of_positive(values: Array) -> Array:
@@ -46,9 +38,10 @@ def _median_of_positive(values: Array) -> Array:
     return np.sort(values, axis=0)[middle, np.arange(values.shape[1])]
 
 
-def standardize(X: Array, scales: ColumnScales, clip: float | None) -> Array:
+def standardize(X: Array, scales: Array, clip: float | None) -> Array:
     """Return standardised columns, squeezed smoothly into ``(-clip, clip)``."""
-    Z = (np.clip(X, scales.low, scales.high) - scales.center) / scales.spread
+    low, high, center, spread = scales
+    Z = (np.clip(X, low, high) - center) / spread
     if clip is not None:
         Z /= np.hypot(1.0, Z / clip)
     return Z

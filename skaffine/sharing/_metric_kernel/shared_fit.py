@@ -113,7 +113,7 @@ class MetricKernelFit(SharedFit):
         if not flat:
             return None  # The ordinary fit warns that y is a column.
         return {
-            "column_scales_": np.array(self._scales),
+            "column_scales_": self._scales.copy(),
             "metric_": self._metric,
             "centers_": self._centers,
             "dual_coef_": self._coefficients[:, index].copy(),
