@@ -1,4 +1,4 @@
-"""A faster GridSearchCV that mixes its candidates by Q-aggregation."""
+"""Weigh scikit-learn models by Q-aggregation, with a faster GridSearchCV."""
 
 from . import exceptions, models, noise, plot, procedures, sharing, smoothers, theory
 from ._affine_form import AffineForm, affine_form
