@@ -27,19 +27,19 @@ from .smoothers._frozen import FrozenSmoother
 
 
 class AffineForm:
-    """The map ``y -> A y + b``, as :func:`affine_form` returns it."""
+    """An estimator's hat matrix A and offset b, as :func:`affine_form` returns them."""
 
     def __init__(self, fit: Sequence[tuple[float, Member]]) -> None:
         self._terms = [(weight, *member) for weight, member in fit]
 
     @cached_property
     def operator(self) -> LinearOperator:
-        """A, which for most smoothers is never formed as an n x n array."""
+        """The hat matrix A. For most estimators, no n x n array is formed."""
         return weighted_sum((w, family.operator(j)) for w, family, j in self._terms)
 
     @cached_property
     def offset(self) -> Array:
-        """b, of shape (n_samples,), or (n_samples, n_targets) if y had two axes."""
+        """The offset b, of shape (n_samples,), or (n_samples, n_targets) for 2D y."""
         offset = sum(w * family.offsets[:, j] for w, family, j in self._terms)
         return np.asarray(offset)[:, 0 if self._terms[0][1].is_flat else slice(None)]
 
@@ -55,7 +55,7 @@ class AffineForm:
 
     @cached_property
     def norm(self) -> float:
-        """An upper bound on the operator norm of A, in the metric of the weights."""
+        """An upper bound on the operator norm of A, in the sample-weighted norm."""
         return float(sum(w * each.maps.norm_bound(j) for w, each, j in self._terms))
 
     def toarray(self) -> Array:
@@ -71,21 +71,23 @@ def affine_form(
     y: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
 ) -> AffineForm:
-    """Find A and b such that ``estimator.fit(X, y).predict(X)`` is ``A y + b``.
+    """Return an estimator's hat matrix A and offset b.
+
+    They are such that ``estimator.fit(X, y).predict(X)`` equals ``A y + b``.
 
     Parameters
     ----------
     estimator : regressor
         It is cloned, never changed. For a fitted :class:`QAggregatedRegressor` or
-        search, the result is the weighted sum of its members' forms, with the weights
-        held fixed.
-    X : array-like, sparse matrix or frame, with n_samples rows
-        The inputs.
+        search, the result is the weighted sum of the forms of its ``estimators_``, with
+        the weights held fixed.
+    X : {array-like, sparse matrix, dataframe} of length n_samples
+        Training data.
     y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
-        Needed only to recognise a frozen smoother that was fitted on it, and for an
-        offset with several targets.
+        Target values. They are needed only to detect that a ``FrozenEstimator`` was
+        fitted on these samples, and for an offset with several targets.
     sample_weight : array-like of shape (n_samples,), default=None
-        Weights for the estimator's final step.
+        Sample weights, passed to the estimator's final step.
 
     Returns
     -------
@@ -99,7 +101,7 @@ def affine_form(
 
     See Also
     --------
-    QAggregatedRegressor.affine_forms : The form of each candidate of an aggregate.
+    QAggregatedRegressor.affine_forms : The same, for each candidate of a regressor.
     skaffine.models.AffineRegressor : A regressor from a given A and b.
 
     Examples
@@ -129,8 +131,9 @@ def warn_if_y_is_needed(members: Sequence[Member]) -> None:
     smoothers = (member.family.maps.smoother for member in members)
     if any(isinstance(s, FrozenSmoother) and s.depends_on_y() for s in smoothers):
         warn(
-            "Without y, a frozen smoother is taken to have been fitted on other rows, "
-            "so its A is 0. Pass y to get its hat matrix if it was fitted on these.",
+            "Without y, a FrozenEstimator is assumed to have been fitted on other "
+            "samples, so its hat matrix is 0. Pass y to get its hat matrix if it was "
+            "fitted on these samples.",
             CandidateWarning,
         )
 

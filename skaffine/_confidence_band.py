@@ -34,19 +34,20 @@ def confidence_band(
 ) -> Array:
     """Return pointwise confidence bounds for the regression function.
 
-    The bounds are for the mean of y at each point, not for a new observation. They
-    hold the model's weights and noise variance fixed, and no theorem covers them.
+    These are confidence intervals for the mean of y at each point, not prediction
+    intervals for a new observation. They hold the model's weights and noise variance
+    fixed, and no theorem covers them.
 
     Parameters
     ----------
     model : QAggregatedRegressor
-        Already fitted.
-    X : array-like, sparse matrix or frame, with n_samples rows
-        The input that the model was fitted on.
-    X_new : array-like, sparse matrix or frame, with n_points rows, default=None
-        Where the bounds are wanted. None stands for X.
+        A fitted estimator.
+    X : {array-like, sparse matrix, dataframe} of length n_samples
+        The training data that the model was fitted on.
+    X_new : {array-like, sparse matrix, dataframe} of length n_points, default=None
+        The points at which to compute the bounds. If None, X is used.
     confidence_level : float, default=0.95
-        The share of points at which the band should cover the function, on average.
+        The fraction of points at which the band should cover the function, on average.
     sample_weight : array-like of shape (n_samples,), default=None
         The sample weights that the model was fitted with.
 
@@ -58,8 +59,9 @@ def confidence_band(
     Raises
     ------
     ValueError
-        If X or ``sample_weight`` is not that of the fit, if fixed offsets have all the
-        weight, or if ``n_samples * n_points`` exceeds 200 million.
+        If X or ``sample_weight`` is not that of the fit, if all the weight is on fixed
+        offsets (candidates whose predictions do not depend on y), or if
+        ``n_samples * n_points`` exceeds 200 million.
 
     See Also
     --------
@@ -67,13 +69,14 @@ def confidence_band(
 
     Notes
     -----
-    Let L be the map from y to the predictions at ``X_new``, and A that at X. Smoothing
-    the residuals and adding them back removes most of the bias of smoothing, and gives
-    the map ``M = L (2 I - A)``. The half-width at point k is the normal quantile times
-    ``sqrt(sum_i M[k, i]**2 v[i])``, where ``v[i]`` is the noise variance of sample i.
+    Let L be the map from y to the predictions at ``X_new``, and A the hat matrix, which
+    is that map at X. Smoothing the residuals and adding them back removes most of the
+    bias of smoothing, and gives the map ``M = L (2 I - A)``. The half-width at point k
+    is the normal quantile times ``sqrt(sum_i M[k, i]**2 v[i])``, where ``v[i]`` is the
+    noise variance of sample i.
 
     For a projection M equals L, so its band makes no allowance for bias. A fixed
-    offset, such as a model fitted on other rows, adds no width.
+    offset, such as a model fitted on other samples, adds no width.
 
     Examples
     --------
@@ -86,8 +89,8 @@ def confidence_band(
     """
     if not isinstance(model, QAggregatedRegressor):
         raise TypeError(
-            f"model must be a QAggregatedRegressor; got {type(model).__name__}. "
-            "Wrap a smoother, or a Pipeline that ends with one, as "
+            f"model must be a QAggregatedRegressor; got {type(model).__name__}. Wrap a "
+            "linear smoother such as Ridge, or a Pipeline that ends with one, as "
             "QAggregatedRegressor(smoother), and fit that."
         )
     check_is_fitted(model)
@@ -108,10 +111,12 @@ def confidence_band(
 def _check_size(n_rows: int, n_points: int) -> None:
     if n_rows * n_points > MAX_ENTRIES:
         most = MAX_ENTRIES // n_rows
-        cure = f"Pass at most {most:,} points as X_new." if most else "Fit fewer rows."
+        cure = (
+            f"Pass at most {most:,} points as X_new." if most else "Use fewer samples."
+        )
         raise ValueError(
-            f"A band at {n_points:,} points from {n_rows:,} training rows is too much "
-            f"work: their product may be at most {MAX_ENTRIES:,}. {cure}"
+            f"A band at {n_points:,} points from {n_rows:,} training samples is too "
+            f"expensive: the product of the two may be at most {MAX_ENTRIES:,}. {cure}"
         )
 
 
@@ -126,9 +131,10 @@ def _training_members(model: QAggregatedRegressor, refit: Refit) -> list[Member]
         )
     if not refit.has_digest:
         warn(
-            "This model has no digest of its training input, because it was saved by "
+            "This model has no checksum of its training data, because it was saved by "
             "an earlier skaffine or fitted on a Dask array. X has the right number of "
-            "rows and gives the right degrees of freedom, but was not checked further."
+            "samples and gives the right degrees of freedom, but was not checked "
+            "further."
         )
     return members
 
@@ -139,13 +145,13 @@ def _check_offsets(weights: Array, traces: Array, members: list[Member]) -> None
     if not weights[:, ~is_offset].any(axis=1).all():
         raise ValueError(
             "All the weight is on fixed offsets, such as frozen models fitted on other "
-            "rows. Their error is unknown, so there is no band. Fit without them."
+            "samples. Their error is unknown, so there is no band. Fit without them."
         )
     if is_offset.any():
         warn(
-            "Fixed offsets, such as frozen models fitted on other rows, have weight "
-            f"{weights[:, is_offset].sum(axis=1).max():.2g}. Their own error is "
-            "unknown and adds no width, so the band may be too narrow.",
+            "Fixed offsets, such as frozen models fitted on other samples, have "
+            f"weight {weights[:, is_offset].sum(axis=1).max():.2g}. Their own error "
+            "is unknown and adds no width, so the band may be too narrow.",
             CandidateWarning,
         )
 

@@ -1,4 +1,4 @@
-"""The format of saved estimators, and the all-or-nothing change of fitted state.
+"""The format of saved estimators, and fits that change nothing if they fail.
 
 Saved state holds only arrays, built-in containers and public estimators. A pickle
 also names the module of each class, so a module that defines an estimator must stay

@@ -134,7 +134,7 @@ def check_target(y: Any) -> Array:
     if not len(values):
         raise ValueError("y has 0 samples; at least 1 sample is required.")
     if (values == np.iinfo(np.int64).min).any():  # The number that NaT converts to.
-        raise ValueError("y has a missing date or duration (NaT). Drop those rows.")
+        raise ValueError("y has a missing date or duration (NaT). Drop those samples.")
     return values
 
 

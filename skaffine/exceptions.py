@@ -10,20 +10,27 @@ __all__ = [
 
 
 class NotAffineError(ValueError, TypeError):
-    """A candidate's fitted values cannot be written, or shown to be, ``A y + b``."""
+    """Raised when a candidate is not affine in y, or cannot be shown to be.
+
+    An affine estimator's predictions on the training samples are ``A y + b``, for a hat
+    matrix A and an offset b that do not depend on y.
+    """
 
 
 class CandidateWarning(UserWarning):
-    """A candidate was fitted as asked, but is probably not what was meant."""
+    """Warning that a candidate was fitted as asked, but is probably misconfigured."""
 
 
 class GridEdgeWarning(UserWarning):
-    """The criterion is still falling at one end of a grid of ``alpha``."""
+    """Warning that the criterion is still decreasing at one end of the alphas."""
 
 
 class NoiseEstimateWarning(UserWarning):
-    """The data make the estimate of the noise variance doubtful."""
+    """Warning that the estimate of the noise variance is unreliable on this data."""
 
 
 class SharedFitWarning(UserWarning):
-    """A shared fit failed, and its candidates took the slower, ordinary route."""
+    """Warning that a fit shared by several candidates failed.
+
+    Those candidates were fitted one by one instead, which is correct but slower.
+    """

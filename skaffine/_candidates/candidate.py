@@ -1,4 +1,4 @@
-"""One estimator to aggregate, light enough to list by the ten thousand."""
+"""A candidate: a lightweight record of one estimator and its hyperparameters."""
 
 import reprlib
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from .template import Template
 
 
 class Candidate(NamedTuple):
-    """A template, moved along the path of its shared fit."""
+    """A template, with its own values of the hyperparameters that share a fit."""
 
     index: int  # type: ignore[assignment]
     name: str | None

@@ -1,4 +1,4 @@
-"""An estimator as a chain of steps and a final regressor, and the way back."""
+"""Splitting an estimator into its steps and final estimator, and joining them again."""
 
 import copy
 import inspect

@@ -60,8 +60,8 @@ def require_room_for(n_candidates: int, cure: str) -> None:
     needed = n_candidates * _BYTES_EACH
     if needed > 2**26 and needed > total_memory():
         raise MemoryError(
-            f"The grid has {n_candidates:,} candidates, and this process has memory "
-            f"for {int(total_memory() // _BYTES_EACH):,}. {cure}"
+            f"The grid has {n_candidates:,} candidates, but this process only has "
+            f"memory for {int(total_memory() // _BYTES_EACH):,}. {cure}"
         )
 
 

@@ -1,4 +1,4 @@
-"""Keys that are equal only when two arguments are."""
+"""Hashable keys for hyperparameter values, equal only if the values are equal."""
 
 import hashlib
 import pickle
@@ -19,7 +19,7 @@ _LONG = 64
 
 
 def fingerprint(value: Any, parents: tuple[int, ...] = ()) -> Key:
-    """Return a key for any argument. What cannot be compared is kept apart.
+    """Return a key for any argument. Values that cannot be compared never match.
 
     ``parents`` are the ids of the containers around the value, to notice a cycle.
     """

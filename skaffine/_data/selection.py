@@ -35,7 +35,10 @@ def check_rows(X: Data, y: Any) -> int:
     """Return the number of rows, after checking that X and any y agree on it."""
     n_rows = count_rows(X)
     if n_rows is None:
-        raise TypeError(f"X must hold rows, as an array or a frame does; got {X!r}.")
+        raise TypeError(
+            "X must be an array-like or a dataframe with one row per sample; got "
+            f"{X!r}."
+        )
     if y is not None:
         check_lengths(n_rows, count_rows(y) or 0)
     return n_rows

@@ -56,7 +56,8 @@ def list_splits(cv: Any, X: Data, y: Any, params: Params, n_rows: int) -> list[S
     if not splits:
         raise ValueError(
             "No fits were performed. Was the CV iterator empty? Were there no "
-            "candidates? cv gave no splits, and an iterator is used up by one fit."
+            "candidates? cv gave no splits. An iterator is exhausted after one fit, so "
+            "pass a list."
         )
     return splits
 

@@ -1,4 +1,4 @@
-"""Copies of a fitted step that can each be fitted again, yet store its arrays once."""
+"""Copies of a fitted transformer that share its arrays but can be refitted apart."""
 
 import copy
 import pickle

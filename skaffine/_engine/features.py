@@ -1,4 +1,4 @@
-"""The rows of one split, part way down a chain of steps."""
+"""The data of one split, after some of a pipeline's steps have transformed it."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext

@@ -27,9 +27,9 @@ def run(
 ) -> Iterator[T]:
     """Chain the results of ``work(*task)``, in the order of the tasks.
 
-    joblib limits each worker's BLAS threads. A lone task stays here, with all of them.
-    No task is sent once the clock has stopped. If it has a span, the results are wanted
-    as soon as they are ready, in any order.
+    joblib limits each worker's BLAS threads. A single task runs in this process, with
+    all the threads. No task is sent once the clock has stopped. If it has a span, the
+    results are wanted as soon as they are ready, in any order.
     """
     if len(tasks) <= 1 or effective_n_jobs(n_jobs) == 1:
         for task in tasks:

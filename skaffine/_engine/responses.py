@@ -90,6 +90,6 @@ def _by_member(predictions: Array) -> Any:
 def _check_shape(predictions: Array, shape: tuple[Any, ...]) -> None:
     if predictions.shape != shape:
         raise ValueError(
-            "The predictions do not have the shape of y. In rows, members and targets "
-            f"they have {predictions.shape}, and should have {shape}."
+            "The predictions do not have the shape of y. Expected (n_samples, "
+            f"n_candidates, n_targets) = {shape}, got {predictions.shape}."
         )

@@ -114,7 +114,7 @@ class Schedule:
         return _only_scales(template) and is_large(self._source.X)
 
     def _is_brief(self, families: list[Family], n_splits: int) -> bool:
-        """Whether these families are too little work to be worth sending away."""
+        """Whether these families are too little work to be worth sending to workers."""
         if not all(f.is_cheap and _only_scales(f.template) for f in families):
             return False
         shape = getattr(self._source.X, "shape", None)

@@ -1,1 +1,1 @@
-"""The two scikit-learn estimators, and what they report."""
+"""The estimators that aggregate candidates, and what they report."""

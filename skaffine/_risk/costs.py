@@ -9,7 +9,7 @@ PRICE = 30.0
 
 
 def cp_cost(traces: Array, variance: float | Array) -> Array:
-    """Mallows' charge for flexibility, the last term of (2.1)."""
+    """The penalty of Mallows' Cp on degrees of freedom, the last term of (2.1)."""
     return 2 * variance * traces
 
 

@@ -1,4 +1,4 @@
-"""The working-set loop and its certificate."""
+"""The working-set solver, and the duality gap by which it stops."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,9 @@
-"""Regressors that scikit-learn lacks, most of them affine. Each has a fast path."""
+"""Regressors that scikit-learn lacks.
+
+Most are affine: their predictions on the training samples are ``A y + b``, for a hat
+matrix A and an offset b that do not depend on y. For each of them, a grid of
+hyperparameters shares work between its fits.
+"""
 
 from ._explicit import AffineRegressor
 from ._filters import DiagonalFilter, PinskerFilter

@@ -14,10 +14,11 @@ from ._base import Model
 
 
 class AffineRegressor(Model):
-    """The fitted values ``A y + b``, for a given A and b.
+    """Regressor that predicts ``A y + b``, for a given hat matrix A and offset b.
 
-    This makes a candidate of any linear smoother on a fixed design. It is tied to
-    the training rows: it cannot predict others, nor be cross-validated.
+    Use it to aggregate any linear smoother, that is, any method whose predictions on
+    the training samples are a fixed matrix times y. It can predict only the training
+    samples, so it cannot be cross-validated.
 
     Parameters
     ----------
@@ -27,21 +28,23 @@ class AffineRegressor(Model):
 default=None
         The offset. None means zero.
     trace : float, default=None
-        The trace of A. Finding it for a ``LinearOperator`` takes ``n_samples``
-        products, which this spares unless the diagonal is needed too. It is checked
-        whenever the diagonal is known, and otherwise taken on trust.
+        The trace of A. Computing it for a ``LinearOperator`` takes ``n_samples``
+        matrix-vector products. Giving it avoids those, unless the diagonal is needed
+        too. It is checked whenever the diagonal is known, and is otherwise assumed to
+        be correct.
     diagonal : array-like of shape (n_samples,), default=None
-        The diagonal of A, which spares those products always. Three entries are
-        checked for a ``LinearOperator``, and all of them for a matrix.
+        The diagonal of A, which always avoids those products. Three entries are checked
+        for a ``LinearOperator``, and all of them for a matrix.
 
     Attributes
     ----------
     fitted_values_ : ndarray of shape (n_samples,) or (n_samples, n_targets)
         ``A y + b``.
     n_features_in_ : int
-        The number of columns of X, if it has columns.
+        Number of features seen during ``fit``. Defined only when X has features.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if X had them.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     Notes
     -----
@@ -80,13 +83,13 @@ default=None
         Parameters
         ----------
         X : array-like of length n_samples
-            The training rows, of any kind. They serve only to be recognised by
-            :meth:`predict`.
+            Training data, of any kind. It is used only so that :meth:`predict` can
+            check that it gets the same samples.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The targets.
+            Target values.
         sample_weight : array-like of shape (n_samples,), default=None
-            Accepted so that an aggregate can weight its criterion. It does not change
-            A or b.
+            Accepted so that an aggregating estimator can weight its criterion. It does
+            not change A or b.
 
         Returns
         -------
@@ -109,7 +112,7 @@ default=None
         Parameters
         ----------
         X : array-like of length n_samples
-            The training rows, in the same order. Any others raise a ValueError.
+            The training samples, in the same order. Any others raise a ValueError.
 
         Returns
         -------

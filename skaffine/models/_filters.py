@@ -18,7 +18,7 @@ F = TypeVar("F", bound="_Filter")
 
 
 class _Filter(Model):
-    """A filter is fitted as a family of one."""
+    """Base class of the filters, which runs their shared fit for a single setting."""
 
     _smoother: ClassVar[type[FilterSmoother]]
 
@@ -32,7 +32,8 @@ class _Filter(Model):
             Every point of an equally spaced grid, once, in any order: one column of
             positions for a signal, two of pixel coordinates for an image.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The value at each point. Targets, such as colours, are filtered alike.
+            The value at each point. Several targets, such as colour channels, get the
+            same filter.
 
         Returns
         -------
@@ -51,19 +52,19 @@ class _Filter(Model):
         return self
 
     def predict(self, X: ArrayLike) -> Array:
-        """Read the filtered values, on the grid or off it.
+        """Return the filtered values at any points, on the grid or off it.
 
         Between grid points they are interpolated linearly along each axis. Beyond
         the grid they are those of the nearest edge, in every basis.
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_axes)
-            The points.
+        X : array-like of shape (n_queries, n_axes)
+            The query points.
 
         Returns
         -------
-        ndarray of shape (n_rows,) or (n_rows, n_targets)
+        ndarray of shape (n_queries,) or (n_queries, n_targets)
             The values at those points.
         """
         check_is_fitted(self)
@@ -81,7 +82,8 @@ class PinskerFilter(_Filter):
     Parameters
     ----------
     smoothness : float, default=2.0
-        How many derivatives the signal is taken to have. Larger values cut sharper.
+        How many derivatives the signal is taken to have. Larger values give a sharper
+        cut-off.
     width : float, default=100.0
         Frequencies from ``width ** (1 / smoothness)`` up are removed.
     basis : {"cosine", "sine", "fourier"}, default="cosine"
@@ -97,9 +99,10 @@ class PinskerFilter(_Filter):
     filtered_ : ndarray of shape grid_shape or (n_targets, *grid_shape)
         The fitted values, laid out on the grid.
     n_features_in_ : int
-        The number of axes.
+        Number of features seen during ``fit``: one for each axis of the grid.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if X had them.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     See Also
     --------
@@ -111,11 +114,11 @@ class PinskerFilter(_Filter):
     for sines, and 0, 2, 2, 4, 4, ... for Fourier waves. In an image it counts them
     over the length of the longer side, in any direction, with pixels taken as square.
 
-    Off the grid, :meth:`predict` interpolates linearly and holds the edge values.
-    A grid with a row left out is not a grid, so filters cannot be cross-validated:
-    aggregate them with ``criterion="cp"``, where the oracle inequality holds with
-    ``phi = 1``. For them ``criterion="loo"`` divides each residual by one minus its
-    leverage, which is a heuristic.
+    Off the grid, :meth:`predict` interpolates linearly and is constant beyond the
+    edges. Leaving a sample out makes the grid incomplete, so filters cannot be
+    cross-validated: aggregate them with ``criterion="cp"``, where the oracle inequality
+    holds with ``phi = 1``. For them ``criterion="loo"`` divides each residual by one
+    minus its leverage, which is a heuristic.
 
     Examples
     --------
@@ -160,9 +163,10 @@ class DiagonalFilter(_Filter):
     filtered_ : ndarray of shape grid_shape or (n_targets, *grid_shape)
         The fitted values, laid out on the grid.
     n_features_in_ : int
-        The number of axes.
+        Number of features seen during ``fit``: one for each axis of the grid.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if X had them.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     Notes
     -----

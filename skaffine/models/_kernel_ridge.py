@@ -19,13 +19,14 @@ from ._base import Model, checked_setting
 class InterceptKernelRidge(Model):
     """Kernel ridge regression with an unpenalised intercept.
 
-    It takes the arguments of :class:`~sklearn.kernel_ridge.KernelRidge`, but shrinks
-    towards the mean of y, not towards zero. The intercept counts in the trace.
+    It takes the hyperparameters of :class:`~sklearn.kernel_ridge.KernelRidge`, but
+    shrinks towards the mean of y, not towards zero. The intercept adds one degree of
+    freedom to the trace of the hat matrix.
 
     Parameters
     ----------
     alpha : float, default=1.0
-        The penalty on the squared norm of the function.
+        Regularization strength: the penalty on the squared norm of the function.
     kernel : str or callable, default="linear"
         A kernel of :func:`~sklearn.metrics.pairwise.pairwise_kernels`, or
         "precomputed".
@@ -41,15 +42,16 @@ class InterceptKernelRidge(Model):
     Attributes
     ----------
     dual_coef_ : ndarray of shape (n_samples,) or (n_samples, n_targets)
-        The coefficient of each training row. They sum to zero.
+        The coefficient of each training sample. They sum to zero.
     intercept_ : float or ndarray of shape (n_targets,)
         The constant added to every prediction.
     X_fit_ : array or sparse matrix of shape (n_samples, n_features)
-        The training rows.
+        Training data.
     n_features_in_ : int
-        The number of columns seen in ``fit``.
+        Number of features seen during ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if X had any.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     See Also
     --------
@@ -88,7 +90,7 @@ class InterceptKernelRidge(Model):
     def fit(
         self, X: Data, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> "InterceptKernelRidge":
-        """Fit to X and y, with weights as precisions, and return the estimator."""
+        """Fit the model and return it. Sample weights are read as precisions."""
         setting = checked_setting(self, InterceptKernelSmoother)
         X, target = validate_data(
             self, X, y, accept_sparse=("csr", "csc"), multi_output=True, y_numeric=True
@@ -102,7 +104,7 @@ class InterceptKernelRidge(Model):
         return self
 
     def predict(self, X: Data) -> Array:
-        """Return predictions of shape (n_rows,) or (n_rows, n_targets)."""
+        """Return predictions of shape (n_queries,) or (n_queries, n_targets)."""
         check_is_fitted(self)
         return InterceptKernelSmoother.predict_together([self], X)[0]
 

@@ -24,31 +24,33 @@ class LocalRegressor(Model):
         0 is the Nadaraya-Watson mean. 1 is local linear regression, which has less
         bias at the edge of the data, and more variance where the data are sparse.
     kernel : {"gaussian", "epanechnikov", "tricube"}, default="gaussian"
-        With u the distance in bandwidths, a row has weight ``exp(-u^2 / 2)``,
+        With u the distance in bandwidths, a sample has weight ``exp(-u^2 / 2)``,
         ``max(1 - u^2, 0)`` or ``max(1 - u^3, 0)^3``.
 
     Attributes
     ----------
     X_fit_ : ndarray of shape (n_kept, n_features)
-        The training rows of positive weight.
+        The training samples with positive weight.
     y_fit_ : ndarray of shape (n_kept,) or (n_kept, n_targets)
         Their targets.
     sample_weight_ : ndarray of shape (n_kept,)
         Their weights.
     n_features_in_ : int
-        The number of features.
+        Number of features seen during ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        The names of the features, if X had them.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     Notes
     -----
-    A point with no training row in its window is predicted from the nearest rows.
-    A slope that the window cannot determine goes to zero: each has a ridge penalty
-    of 1e-8 times its feature's mean squared distance from the point.
+    A query point with no training sample in its kernel window is predicted from the
+    nearest samples. A slope that the window cannot determine goes to zero: each has a
+    ridge penalty of 1e-8 times its feature's mean squared distance from the point.
 
     The hat matrix is not symmetric, and its norm can exceed 1. The oracle inequality
     still holds, with a constant ``phi`` that grows with that norm. Time grows as the
-    number of training rows times the number of points; memory only as their sum.
+    number of training samples times the number of query points, and memory only as
+    their sum.
 
     Examples
     --------
@@ -76,12 +78,12 @@ class LocalRegressor(Model):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            The training rows.
+            Training data.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The observations.
+            Target values.
         sample_weight : array-like of shape (n_samples,), default=None
-            The precision of each row, which multiplies its kernel weight. A row of
-            weight zero is ignored.
+            Sample weights, read as precisions, which multiply the kernel weights.
+            Samples with zero weight are ignored.
 
         Returns
         -------
@@ -96,16 +98,16 @@ class LocalRegressor(Model):
         return self
 
     def predict(self, X: ArrayLike) -> Array:
-        """Make a local fit around each row.
+        """Predict by a local fit around each query point.
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_features)
-            The points.
+        X : array-like of shape (n_queries, n_features)
+            The query points.
 
         Returns
         -------
-        ndarray of shape (n_rows,) or (n_rows, n_targets)
+        ndarray of shape (n_queries,) or (n_queries, n_targets)
             The value of each local fit at its own point.
         """
         check_is_fitted(self)

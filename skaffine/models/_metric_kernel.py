@@ -18,45 +18,46 @@ from ._base import checked_setting
 class MetricKernelRidge(VersionedState, RegressorMixin, BaseEstimator):
     """Kernel ridge regression that learns which directions of X matter.
 
-    It standardises the columns itself, has an unpenalised intercept, and keeps its
+    It standardises the features itself, has an unpenalised intercept, and keeps its
     predictions near the range of y. In a search, candidates share the metric and the
     distances across ``alpha`` and ``width``, and across "exponential" and "rbf".
 
-    The metric reads y, so this is not an affine estimator and the theorems do not
-    cover it. Tune it with :class:`~skaffine.QAggregatedSearchCV`, which learns the
+    The metric is learned from y, so this is not an affine estimator and the theorems do
+    not cover it. Tune it with :class:`~skaffine.QAggregatedSearchCV`, which learns the
     metric inside each fold.
 
     Parameters
     ----------
     alpha : float, default=0.1
-        The penalty on the squared norm of the function.
+        Regularization strength: the penalty on the squared norm of the function.
     kernel : {"exponential", "laplacian", "rbf", "linear"}, default="exponential"
         "exponential" is ``exp(-d / width)`` of the Euclidean distance d, and
         "laplacian" the same of the Manhattan distance. "rbf" is
         ``exp(-(d / width)**2)``. "linear" gives ridge regression.
     width : float, default=3.0
-        The kernel's scale, in units of the typical distance between two rows.
+        The kernel's length scale, in units of the typical distance between two samples.
     metric : {"diagonal", "full", "identity"}, default="diagonal"
-        What is learned: a factor for each column, a linear map of the columns, or
-        nothing.
+        The form of the learned metric: a scale factor for each feature, a linear map of
+        the features, or no learning at all.
     n_rounds : int, default=3
         How many times the metric is updated.
     clip : float or None, default=3.0
-        A standardised value z is read as ``z / sqrt(1 + (z / clip)**2)``, which
-        tames heavy tails. None reads it as it is.
+        Each standardised value z is replaced by ``z / sqrt(1 + (z / clip)**2)``, which
+        limits the influence of outliers. If None, the values are left unchanged.
     max_metric_rows : int, default=1000
-        The metric is learned on at most so many rows, drawn at random.
+        The metric is learned on at most this many samples, drawn at random.
     max_centers : int, default=3000
-        With more distinct rows than this, so many are drawn as the kernel's centres
-        (Nystrom's method). All rows are still fitted, at a cost linear in their number.
+        If there are more distinct samples than this, this many are drawn as the
+        kernel's centres (Nystrom's method). All samples are still used in the fit, at a
+        cost linear in their number.
     random_state : int or None, default=0
-        The seed of those draws.
+        Controls the random draws for ``max_metric_rows`` and ``max_centers``.
 
     Attributes
     ----------
     metric_ : ndarray of shape (n_features,) or (n_features, n_directions)
-        What the standardised columns are multiplied by. A column with a small
-        factor hardly affects the predictions.
+        The vector or matrix that multiplies the standardised features. A feature with a
+        small factor hardly affects the predictions.
     centers_ : ndarray of shape (n_centers, n_features) or (n_centers, n_directions)
         The kernel's centres, after that multiplication.
     dual_coef_ : ndarray of shape (n_centers,)
@@ -64,15 +65,17 @@ class MetricKernelRidge(VersionedState, RegressorMixin, BaseEstimator):
     intercept_ : float
         The constant added to every prediction.
     column_scales_ : ndarray of shape (4, n_features)
-        Each column's lower bound, upper bound, centre and spread. The bounds are its
-        training range, extended by its length each way; new values are held to them.
+        Each feature's lower bound, upper bound, centre and spread. The bounds are its
+        training range, extended by its length on each side. New values are clipped to
+        them.
     prediction_bounds_ : ndarray of shape (2,)
-        Predictions are held to the range of y, extended by half its length each way.
-        If no y is negative, they are also at least half of the least y.
+        Predictions are clipped to the range of y, extended by half its length on each
+        side. If no y is negative, they are also at least half of the smallest y.
     n_features_in_ : int
-        The number of columns seen in ``fit``.
+        Number of features seen during ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if X had any.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     See Also
     --------
@@ -81,14 +84,15 @@ class MetricKernelRidge(VersionedState, RegressorMixin, BaseEstimator):
 
     Notes
     -----
-    Each round fits ``f`` with the kernel ``exp(-d / 3)`` and a penalty of 0.1, and
-    sets ``M`` to the mean over the rows of ``grad f grad f'``, or to its diagonal.
-    The next distance is ``d(x, z)**2 = (x - z)' M (x - z)``; for "laplacian" it is
-    the Manhattan distance in the same coordinates. This is the iteration of recursive
+    Each round fits ``f`` with the kernel ``exp(-d / 3)`` and a penalty of 0.1, and sets
+    ``M`` to the mean over the samples of ``grad f grad f'``, or to its diagonal. The
+    next distance is ``d(x, z)**2 = (x - z)' M (x - z)``; for "laplacian" it is the
+    Manhattan distance in the same coordinates. This is the iteration of recursive
     feature machines (Radhakrishnan et al., 2024).
 
-    Equal rows of X are merged, and the weights of the distinct rows are scaled to a
-    mean of one. So a weight of two is a repeated row, and only ratios of weights count.
+    Samples with identical features are merged, and the weights of the distinct samples
+    are scaled to a mean of one. So a sample weight of two is equivalent to repeating
+    the sample, and only the ratios of the weights matter.
 
     Examples
     --------
@@ -144,7 +148,7 @@ class MetricKernelRidge(VersionedState, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Data) -> Array:
-        """Return predictions of shape (n_rows,)."""
+        """Return predictions of shape (n_queries,)."""
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
         Z = standardize(X, self.column_scales_, self.clip)

@@ -16,7 +16,7 @@ from ._base import Model, checked_setting
 
 
 class ProjectionRegressor(Model):
-    """Least squares on the first columns, principal components or basis functions.
+    """Least squares on the first features, principal components or basis functions.
 
     The fitted values are an orthogonal projection of y. A grid over
     ``n_components`` costs one factorisation.
@@ -24,28 +24,27 @@ class ProjectionRegressor(Model):
     Parameters
     ----------
     n_components : int or None, default=None
-        How many components are used, apart from the intercept; zero is allowed.
-        None means one for each column of X, and needs ``basis="columns"`` or
-        ``"pca"``.
+        How many components are used, apart from the intercept; zero is allowed. None
+        means one for each feature, and needs ``basis="columns"`` or ``"pca"``.
     basis : {"columns", "pca", "polynomial", "cosine", "fourier"}, default="columns"
         What the components are, in order. With t the position of x in its domain,
         from 0 to 1:
 
-        - ``"columns"``: the columns of X.
+        - ``"columns"``: the features, in their order in X.
         - ``"pca"``: the principal components of X, which is weighted, and centred
           if there is an intercept, but not scaled.
         - ``"polynomial"``: x, x^2, x^3, ...
         - ``"cosine"``: cos(pi t), cos(2 pi t), cos(3 pi t), ...
         - ``"fourier"``: cos(2 pi t), sin(2 pi t), cos(4 pi t), sin(4 pi t), ...
 
-        The last three give each column of X its own ``n_components`` functions, and
-        add them up, with no interactions.
+        The last three give each feature its own ``n_components`` functions, and add
+        them up, with no interactions.
     fit_intercept : bool, default=True
         Whether the constant function comes before all the others.
     domain : array-like of shape (2,) or (n_features, 2), default=None
-        The interval ``(low, high)`` of the cosine and Fourier bases; for the latter
-        it is one period. None takes each column's range, widened on both sides by
-        half the mean step between its distinct values. Other bases ignore it.
+        The interval ``(low, high)`` of the cosine and Fourier bases; for the latter it
+        is one period. None takes each feature's range, widened on both sides by half
+        the mean step between its distinct values. Other bases ignore it.
 
     Attributes
     ----------
@@ -53,27 +52,28 @@ class ProjectionRegressor(Model):
         The dimension of the space projected on, with the intercept. This is the
         trace of the hat matrix.
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
-        The coefficient of each column of X. Only for ``"columns"`` and ``"pca"``.
+        The coefficient of each feature. Only for ``"columns"`` and ``"pca"``.
     intercept_ : float or ndarray of shape (n_targets,)
         The prediction at zero. Only for ``"columns"`` and ``"pca"``.
     n_features_in_ : int
-        The number of columns of X.
+        Number of features seen during ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if X had them.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     Notes
     -----
-    A component that earlier ones explain, to about eleven digits or to the rounding
-    of X, gets coefficient zero and adds nothing to the rank. With dependent columns
-    the fitted values are therefore those of any least-squares fit, but ``coef_`` is
-    not the solution of least norm.
+    A component that earlier ones explain, to about eleven digits or to the rounding of
+    X, gets coefficient zero and adds nothing to the rank. With collinear features the
+    fitted values are therefore those of any least-squares fit, but ``coef_`` is not the
+    solution of least norm.
 
     Powers of x are never formed: polynomials are made orthogonal over the training
     values, so high degrees and distant origins keep their accuracy. Isolated
     values limit the degree that can be evaluated; a warning says when.
 
-    Sparse X is made dense a block of rows at a time, and the factorisation is dense.
-    For very many sparse columns use :class:`~sklearn.linear_model.Ridge`.
+    Sparse X is made dense a block of samples at a time, and the factorisation is dense.
+    For very many sparse features use :class:`~sklearn.linear_model.Ridge`.
 
     Examples
     --------
@@ -110,11 +110,11 @@ class ProjectionRegressor(Model):
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The training rows.
+            Training data.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The targets.
+            Target values.
         sample_weight : array-like of shape (n_samples,), default=None
-            The weight of each squared residual. A row of weight zero is ignored.
+            The weight of each squared residual. Samples with zero weight are ignored.
 
         Returns
         -------
@@ -136,12 +136,12 @@ class ProjectionRegressor(Model):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_rows, n_features)
-            The rows to predict.
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The samples to predict.
 
         Returns
         -------
-        y : ndarray of shape (n_rows,) or (n_rows, n_targets)
+        y : ndarray of shape (n_queries,) or (n_queries, n_targets)
             The predictions.
         """
         check_is_fitted(self)

@@ -16,20 +16,22 @@ class SmoothingSpline(Model):
     """Cubic smoothing spline of one feature.
 
     The function f that minimises ``sum_i w_i (y_i - f(x_i))^2 + alpha * integral of
-    f''(x)^2``. Rows may come in any order and positions may repeat. Beyond the data
-    f is a straight line.
+    f''(x)^2``. Samples may come in any order, and values of x may repeat. Beyond the
+    data f is a straight line.
 
     Parameters
     ----------
     alpha : float, default=1.0
-        The price of curvature, which scipy's ``make_smoothing_spline`` calls ``lam``.
-        Zero interpolates, and a huge value gives the least-squares line. For n rows
-        over a range L, ``alpha = n * h**4 / L`` averages over a distance of about h.
+        Regularization strength: the penalty on curvature, which scipy's
+        ``make_smoothing_spline`` calls ``lam``. Zero interpolates, and a huge value
+        gives the least-squares line. For n samples over a range L,
+        ``alpha = n * h**4 / L`` averages over a distance of about h.
 
     Attributes
     ----------
     knots_ : ndarray of shape (n_knots,)
-        The distinct positions of positive weight, in increasing order.
+        The distinct values of x among the samples with positive weight, in increasing
+        order.
     pieces_ : ndarray of shape (4, n_knots + 1) or (4, n_knots + 1, n_targets)
         The polynomials before, between and after the knots, as
         :class:`scipy.interpolate.PPoly` holds them, with both end knots doubled.
@@ -40,9 +42,9 @@ class SmoothingSpline(Model):
 
     Notes
     -----
-    The fit, its trace and its leverages take time linear in the number of rows. The
-    hat matrix has norm 1, so the oracle inequality holds with ``phi = 1`` for any
-    grid of ``alpha`` chosen without looking at y.
+    The fit, the degrees of freedom and the leverages take time linear in the number of
+    samples. The hat matrix has norm 1, so the oracle inequality holds with ``phi = 1``
+    for any grid of ``alpha`` chosen without looking at y.
 
     Examples
     --------
@@ -66,11 +68,11 @@ class SmoothingSpline(Model):
         Parameters
         ----------
         X : array-like of shape (n_samples, 1)
-            The positions.
+            The values of the single feature.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The observations.
+            Target values.
         sample_weight : array-like of shape (n_samples,), default=None
-            The precision of each row. A row of weight zero is ignored.
+            Sample weights, read as precisions. Samples with zero weight are ignored.
 
         Returns
         -------
@@ -91,12 +93,12 @@ class SmoothingSpline(Model):
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, 1)
-            The positions.
+        X : array-like of shape (n_queries, 1)
+            The values of the single feature.
 
         Returns
         -------
-        ndarray of shape (n_rows,) or (n_rows, n_targets)
+        ndarray of shape (n_queries,) or (n_queries, n_targets)
             The values of the spline.
         """
         check_is_fitted(self)

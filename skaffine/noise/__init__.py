@@ -1,8 +1,9 @@
 """Estimators of the noise variance, for Theorem 6.2.
 
-Each is called as ``f(X, y, sample_weight=None)``. Weights are precisions: row i has
-variance ``sigma^2 / w_i``, and a row of weight zero is absent. Signal that an
-estimator cannot remove is counted as noise, so errors of modelling push it up.
+Each is called as ``f(X, y, sample_weight=None)``. Sample weights are read as
+precisions: the noise of sample i has variance ``sigma^2 / w_i``, and samples with zero
+weight are ignored. Any signal that an estimator cannot remove is counted as noise, so a
+misspecified model gives an estimate that is too high.
 """
 
 from ._differences import differences, replicates

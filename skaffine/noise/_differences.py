@@ -1,4 +1,4 @@
-"""The noise variance from repeated rows, and from differences along a line."""
+"""The noise variance from repeated samples, and from differences along a line."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,25 +15,26 @@ from ._sites import distinct_rows, divided_differences, pool
 def replicates(
     X: Data, y: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> float | Array:
-    """Estimate the noise variance from the spread of y among equal rows of X.
+    """Estimate the noise variance from samples that have identical features.
 
     This is the pure error of an analysis of variance. It is unbiased whatever the
-    signal, provided that equal rows are separate measurements and not copies.
+    signal, provided that such samples are separate measurements and not duplicates.
 
     Parameters
     ----------
     X : {array-like, sparse matrix} of shape (n_samples, n_features)
-        The inputs, or one numeric label for each group. Rows must be exactly equal
-        to count as replicates.
+        Training data, or one numeric label for each group. Samples count as replicates
+        only if their features are exactly equal.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
-        The observations.
+        Target values.
     sample_weight : array-like of shape (n_samples,), default=None
-        Precisions: row i has variance ``sigma^2 / w_i``. Zero removes a row.
+        Sample weights, read as precisions: the noise of sample i has variance
+        ``sigma^2 / w_i``. Samples with zero weight are ignored.
 
     Returns
     -------
     float or ndarray of shape (n_targets,)
-        The estimate of ``sigma^2``.
+        The estimated noise variance ``sigma^2``.
 
     Examples
     --------
@@ -52,9 +53,9 @@ def replicates(
     variances = sites.variance()
     if ((variances == 0) & sample.Y.any(axis=0)).any():
         warn(
-            "Equal rows of X have exactly equal y, so the noise estimator "
-            "'replicates' gives zero. If the rows are copies, drop them and use "
-            "another estimator.",
+            "Samples with identical features also have identical y, so the noise "
+            "estimator 'replicates' gives zero. If they are copies, drop the "
+            "duplicates and use another estimator.",
             NoiseEstimateWarning,
         )
     return sample.result(variances)
@@ -68,27 +69,29 @@ def differences(
     Parameters
     ----------
     X : {array-like, sparse matrix} of shape (n_samples,) or (n_samples, 1), or None
-        Positions on a line, in any order, at any spacing, with or without ties.
-        None says that y is in order and equally spaced.
+        The values of one feature, in any order, at any spacing, with or without ties.
+        None means that the samples are in order and equally spaced.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
-        The observations.
+        Target values.
     sample_weight : array-like of shape (n_samples,), default=None
-        Precisions: row i has variance ``sigma^2 / w_i``. Zero removes a row.
+        Sample weights, read as precisions: the noise of sample i has variance
+        ``sigma^2 / w_i``. Samples with zero weight are ignored.
     order : int, default=1
-        Differences of this order cancel polynomials of lower degree. A higher order
-        has less bias on a steep, smooth signal, and more spread.
+        Differences of this order cancel polynomials of lower degree. A higher order has
+        less bias on a steep, smooth signal, and more variance.
 
     Returns
     -------
     float or ndarray of shape (n_targets,)
-        The estimate of ``sigma^2``.
+        The estimated noise variance ``sigma^2``.
 
     Notes
     -----
-    Tied rows are replaced by their mean, and their scatter joins the estimate. Each
-    run of ``order + 1`` distinct positions gives one divided difference, scaled to
-    have variance ``sigma^2``. Without ties or weights, order 1 is
-    ``sum((y[i+1] - y[i])^2) / (2 n - 2)``, as in Example 6.2 of the paper.
+    Samples with the same value of X are replaced by their mean, and the variance within
+    each such group is pooled into the estimate. Each run of ``order + 1`` distinct
+    positions gives one divided difference, scaled to have variance ``sigma^2``. Without
+    ties or weights, order 1 is ``sum((y[i+1] - y[i])^2) / (2 n - 2)``, as in Example
+    6.2 of the paper.
 
     Examples
     --------
@@ -112,7 +115,7 @@ def differences(
     if sample.X.shape[1] != 1:
         raise ValueError(
             "The noise estimator 'differences' needs an X of one column; got "
-            f"{sample.X.shape[1]}. Use 'neighbors' for a few columns, or 'projection' "
+            f"{sample.X.shape[1]}. Use 'neighbors' for a few features, or 'projection' "
             "or 'scaled_lasso' for many."
         )
     x, labels = np.unique(dense(sample.X)[:, 0], return_inverse=True)

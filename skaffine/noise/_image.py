@@ -32,14 +32,15 @@ def image(
     Parameters
     ----------
     X : {array-like, sparse matrix} of shape (n_samples, 2), or None
-        The coordinates of each pixel, in any order. The grid may be unevenly spaced
-        and have holes. None says that y is the image itself.
+        The coordinates of each pixel, in any order. The grid may be unevenly spaced and
+        have holes. None means that y is the image itself.
     y : array-like
         With coordinates, of shape (n_samples,) or (n_samples, n_targets). Without,
         of shape (height, width) or (height, width, n_targets).
     sample_weight : array-like of shape (n_samples,) or (height, width), default=None
-        Precisions: pixel i has variance ``sigma^2 / w_i``. Zero removes a pixel,
-        and with it every patch that holds it.
+        Sample weights, read as precisions: the noise of pixel i has variance
+        ``sigma^2 / w_i``. A pixel with zero weight is ignored, and so is every patch
+        that contains it.
     robust : bool, default=False
         Whether to take the median over the patches instead of the mean, so that
         sharp edges count for little. This assumes Gaussian noise, and gives zero if
@@ -48,13 +49,13 @@ def image(
     Returns
     -------
     float or ndarray of shape (n_targets,)
-        The estimate of ``sigma^2``.
+        The estimated noise variance ``sigma^2``.
 
     Notes
     -----
-    On an even grid with no weights, this is the mean square of the image filtered
-    by ``outer([1, -2, 1], [1, -2, 1]) / 6``. Repeated pixels are replaced by their
-    mean, and their scatter joins the estimate.
+    On an even grid with no weights, this is the mean square of the image filtered by
+    ``outer([1, -2, 1], [1, -2, 1]) / 6``. Repeated pixels are replaced by their mean,
+    and the variance among the repeats is pooled into the estimate.
 
     Examples
     --------
@@ -72,9 +73,9 @@ def image(
     sample = read_sample("image", X, y, sample_weight)
     if sample.X.shape[1] != 2:
         raise ValueError(
-            "The noise estimator 'image' needs an X of two columns, the coordinates "
-            f"of each pixel; got {sample.X.shape[1]}. Use 'differences' for one "
-            "column, or 'neighbors' for a few."
+            "The noise estimator 'image' needs an X of two columns, the coordinates of "
+            f"each pixel; got {sample.X.shape[1]}. Use 'differences' for one feature, "
+            "or 'neighbors' for a few."
         )
     (down, row), (across, column) = (
         np.unique(axis, return_inverse=True) for axis in dense(sample.X).T

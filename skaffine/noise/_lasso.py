@@ -29,36 +29,39 @@ def scaled_lasso(
 ) -> float | Array:
     """Estimate the noise variance with the scaled, or square-root, Lasso.
 
-    This suits a signal that is linear in a few of many columns, even more columns
-    than rows. Effects too weak or too many to be found are counted as noise.
+    This suits a signal that is linear in a few of many features, even with more
+    features than samples. Effects too weak or too many to be found are counted as
+    noise.
 
     Parameters
     ----------
     X : {array-like, sparse matrix} of shape (n_samples, n_features)
-        The design. Columns are scaled to unit variance, and an intercept is added.
+        Training data. Features are scaled to unit variance, and an intercept is added.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
-        The observations. Targets are fitted one at a time.
+        Target values. Targets are fitted one at a time.
     sample_weight : array-like of shape (n_samples,), default=None
-        Precisions: row i has variance ``sigma^2 / w_i``. Zero removes a row.
+        Sample weights, read as precisions: the noise of sample i has variance
+        ``sigma^2 / w_i``. Samples with zero weight are ignored.
     alpha : float, default=None
         The penalty in units of the noise's standard deviation. By default,
         ``sqrt(2 log(n_features) / n_samples)``. A lower value finds more effects,
         but also fits some of the noise.
     refit : bool, default=True
-        Whether to take the residuals of least squares on the chosen columns, over
-        their degrees of freedom. That removes the upward bias of shrinkage. False
-        gives the Lasso's own mean squared residual, as in Example 6.3 of the paper.
+        If True, refit least squares on the selected features, and divide its residual
+        sum of squares by the residual degrees of freedom. That removes the upward bias
+        of shrinkage. False gives the Lasso's own mean squared residual, as in Example
+        6.3 of the paper.
 
     Returns
     -------
     float or ndarray of shape (n_targets,)
-        The estimate of ``sigma^2``.
+        The estimated noise variance ``sigma^2``.
 
     Notes
     -----
-    The coefficients minimise ``|y - X b| / sqrt(n) + alpha |b|_1``. They are found
-    by turns: a Lasso with penalty ``alpha * sigma``, then ``sigma`` from its
-    residuals.
+    The coefficients minimise ``|y - X b| / sqrt(n) + alpha |b|_1``. They are found by
+    alternating two steps: a Lasso with penalty ``alpha * sigma``, then ``sigma`` from
+    its residuals.
 
     Examples
     --------
@@ -82,9 +85,9 @@ def scaled_lasso(
         variance, support = _square_root_lasso(design, target, weights, alpha)
         if len(support) + 1 >= n_rows:
             raise ValueError(
-                f"The noise estimator 'scaled_lasso' chose {len(support)} columns for "
-                f"{n_rows} rows, so it interpolates. Raise alpha above {alpha:.3g}, "
-                "or give the noise variance as a number."
+                f"The noise estimator 'scaled_lasso' selected {len(support)} features "
+                f"for {n_rows} samples, so it interpolates. Raise alpha above "
+                f"{alpha:.3g}, or give the noise variance as a number."
             )
         if refit:
             squares, rank = least_squares(design[:, support], target[:, None], weights)
@@ -113,8 +116,8 @@ def _square_root_lasso(
             break
     else:
         warn(
-            f"The noise estimator 'scaled_lasso' was still falling after {_MAX_ROUNDS} "
-            "rounds, so its result may be too high. Raise alpha.",
+            f"The noise estimator 'scaled_lasso' did not converge in {_MAX_ROUNDS} "
+            "iterations, so its result may be too high. Raise alpha.",
             ConvergenceWarning,
         )
     return float(weights.mean() * (unit * sigma) ** 2), np.flatnonzero(lasso.coef_)

@@ -1,4 +1,4 @@
-"""The noise variance from differences between nearby rows."""
+"""The noise variance from differences between nearby samples."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,30 +18,32 @@ _MIN_WINDOW, _MAX_WINDOW = 20, 200
 def neighbors(
     X: Data, y: ArrayLike, *, sample_weight: ArrayLike | None = None
 ) -> float | Array:
-    """Estimate the noise variance by comparing each row with its nearest neighbour.
+    """Estimate the noise variance by comparing each sample with its nearest one.
 
     The change of the signal between neighbours is counted as noise. That bias falls
-    like ``n^(-2/d)`` in d dimensions, so this suits a few features and many rows.
+    like ``n^(-2/d)`` in d dimensions, so this suits a few features and many samples.
 
     Parameters
     ----------
     X : {array-like, sparse matrix} of shape (n_samples, n_features)
-        The inputs. Distances are Euclidean, after scaling each column to unit
+        Training data. Distances are Euclidean, after scaling each feature to unit
         variance.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
-        The observations.
+        Target values.
     sample_weight : array-like of shape (n_samples,), default=None
-        Precisions: row i has variance ``sigma^2 / w_i``. Zero removes a row.
+        Sample weights, read as precisions: the noise of sample i has variance
+        ``sigma^2 / w_i``. Samples with zero weight are ignored.
 
     Returns
     -------
     float or ndarray of shape (n_targets,)
-        The estimate of ``sigma^2``.
+        The estimated noise variance ``sigma^2``.
 
     Notes
     -----
     Without ties or weights this is the mean of ``(y[i] - y[nearest(i)])^2 / 2``.
-    Equal rows of X are replaced by their mean, and their scatter joins the estimate.
+    Samples with identical features are replaced by their mean, and the variance within
+    each such group is pooled into the estimate.
 
     Examples
     --------
@@ -67,30 +69,32 @@ def per_row(
     sample_weight: ArrayLike | None = None,
     n_neighbors: int | None = None,
 ) -> Array:
-    """Estimate a noise variance for each row, where it changes smoothly with X.
+    """Estimate a noise variance for each sample, if it changes smoothly with X.
 
-    Squared local differences of y are averaged over the rows near each row. This is
-    a heuristic: the theorems assume one variance, or known ratios between them.
+    Squared local differences of y are averaged over the neighbours of each sample. This
+    is a heuristic: the theorems assume one variance, or known ratios between them.
 
     Parameters
     ----------
     X : {array-like, sparse matrix} of shape (n_samples, n_features)
-        The inputs. Distances are Euclidean, after scaling each column to unit
+        Training data. Distances are Euclidean, after scaling each feature to unit
         variance.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
-        The observations.
+        Target values.
     sample_weight : array-like of shape (n_samples,), default=None
-        Precisions: row i has variance ``sigma^2(x_i) / w_i``, and only the function
-        ``sigma^2`` is taken to be smooth. Zero removes a row.
+        Sample weights, read as precisions: the noise of sample i has variance
+        ``sigma^2(x_i) / w_i``, and only the function ``sigma^2`` is assumed to be
+        smooth. Samples with zero weight are ignored.
     n_neighbors : int, default=None
-        How many distinct rows of X each average covers. More gives less spread and
-        less detail. By default, about ``n^(2/3)`` rows, between 20 and 200.
+        Number of distinct samples in each local average. A larger value gives less
+        variance and less detail. By default, the average covers about ``n^(2/3)``
+        samples, but at least 20 and at most 200.
 
     Returns
     -------
     ndarray of the shape of y
-        The variance of each row, already divided by its weight. A row of weight
-        zero gets zero, so that it adds nothing to a sum.
+        The noise variance of each sample, already divided by its weight. A sample with
+        zero weight gets zero, so that it adds nothing to a sum.
 
     Notes
     -----

@@ -21,33 +21,34 @@ def projection(
 ) -> float | Array:
     """Estimate the noise variance from the least-squares fit on all of X.
 
-    The residual sum of squares, with an intercept, is divided by the number of rows
-    less the rank of the design. This is unbiased if the signal is linear in X.
+    The residual sum of squares, with an intercept, is divided by the number of samples
+    minus the rank of the design matrix. This is unbiased if the signal is linear in X.
 
     Parameters
     ----------
     X : {array-like, sparse matrix} of shape (n_samples, n_features)
-        The largest design under study. Columns may be collinear.
+        Training data, with all the features under study. They may be collinear.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
-        The observations.
+        Target values.
     sample_weight : array-like of shape (n_samples,), default=None
-        Precisions: row i has variance ``sigma^2 / w_i``. Zero removes a row.
+        Sample weights, read as precisions: the noise of sample i has variance
+        ``sigma^2 / w_i``. Samples with zero weight are ignored.
 
     Returns
     -------
     float or ndarray of shape (n_targets,)
-        The estimate of ``sigma^2``.
+        The estimated noise variance ``sigma^2``.
 
     Raises
     ------
     ValueError
-        If the fit passes through every row.
+        If least squares fits every sample exactly.
 
     Warns
     -----
     NoiseEstimateWarning
-        If it nearly does: the rank is over nine tenths of the rows, and leaves fewer
-        than 32 degrees of freedom.
+        If it nearly does: the rank is over 90% of the number of samples, and leaves
+        fewer than 32 degrees of freedom.
 
     Examples
     --------
@@ -103,5 +104,5 @@ def _require_room(side: int) -> None:
     if needed > total_memory():
         raise MemoryError(
             f"Least squares on this X needs {needed / 1e9:.0f} GB for {side} x {side} "
-            "factors. Estimate the noise with 'scaled_lasso', or on fewer columns."
+            "factors. Estimate the noise with 'scaled_lasso', or on fewer features."
         )

@@ -1,4 +1,4 @@
-"""Rows pooled by their value of X, and contrasts between the pools.
+"""Samples grouped into sites, one for each distinct row of X, and their contrasts.
 
 A contrast is a combination of y whose coefficients cancel a smooth signal. Divided by
 its standard deviation, its square is an estimate of the noise variance with one degree

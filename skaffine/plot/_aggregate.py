@@ -18,8 +18,8 @@ from ._results import Results, check_target_index, losses, read_weights
 class AggregateDisplay:
     """The aggregate's curve, over those of its candidates and the data.
 
-    The six heaviest candidates are coloured and named, and the rest are grey.
-    :meth:`from_estimator` is the usual way in.
+    The six heaviest candidates are coloured and named, and the rest are grey. Use
+    :meth:`from_estimator` to create this display from a fitted estimator.
 
     Parameters
     ----------
@@ -47,11 +47,11 @@ class AggregateDisplay:
     band_ : matplotlib PolyCollection or None
         The band.
     scatter_ : matplotlib PathCollection or None
-        The observations.
+        Target values.
     ax_ : matplotlib Axes
-        The axes drawn on.
+        Axes with the plot.
     figure_ : matplotlib Figure
-        Their figure.
+        Figure containing the axes.
 
     Examples
     --------
@@ -105,7 +105,7 @@ class AggregateDisplay:
         estimator : QAggregatedRegressor or QAggregatedSearchCV
             Already fitted; a search must have been refitted.
         X : array-like or frame of shape (n_samples, 1)
-            The training rows. The curves span their range.
+            Training data. The curves span their range.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             The training targets. Without them only the support and the aggregate
             are drawn.
@@ -119,7 +119,7 @@ class AggregateDisplay:
         target : int, default=0
             Which target to draw, if there are several.
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
+            Axes to plot on. If None, a new figure and axes are created.
         confidence_level : float, default=None
             If given, such as 0.95, draw :func:`~skaffine.confidence_band` at this
             level. The estimator must be a ``QAggregatedRegressor``.
@@ -129,7 +129,7 @@ class AggregateDisplay:
         Returns
         -------
         AggregateDisplay
-            The display, drawn.
+            The display object, which stores the plotted values and artists.
         """
         results = Results(estimator)
         if not results.settings.get("is_regression", True):
@@ -189,7 +189,7 @@ class AggregateDisplay:
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
+            Axes to plot on. If None, a new figure and axes are created.
 
         Returns
         -------

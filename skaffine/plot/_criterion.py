@@ -22,9 +22,10 @@ class CriterionDisplay:
     """Each candidate's criterion or score, with the support marked.
 
     The x axis is logarithmic if the values look geometric, with a place for zero.
-    Values that are not numbers are spaced evenly. The axis label counts candidates
-    that are left out: those that failed, lack the parameter, or score so badly that
-    they would flatten the rest. :meth:`from_estimator` is the usual way in.
+    Values that are not numbers are spaced evenly. The axis label counts candidates that
+    are left out: those that failed, lack the parameter, or score so badly that they
+    would flatten the rest. Use :meth:`from_estimator` to create this display from a
+    fitted estimator.
 
     Parameters
     ----------
@@ -57,9 +58,9 @@ class CriterionDisplay:
     dropped_ : matplotlib PathCollection or None
         The candidates that a race dropped, if any.
     ax_ : matplotlib Axes
-        The axes drawn on.
+        Axes with the plot.
     figure_ : matplotlib Figure
-        Their figure.
+        Figure containing the axes.
 
     Examples
     --------
@@ -113,7 +114,7 @@ class CriterionDisplay:
         Parameters
         ----------
         estimator : QAggregatedRegressor or QAggregatedSearchCV
-            Already fitted.
+            A fitted estimator.
         x : str, default=None
             The name of a parameter. For the regressor it may also be "df", the
             degrees of freedom, or "name". None is the parameter with most values;
@@ -125,12 +126,12 @@ class CriterionDisplay:
             With ``per_target``, whose weights to mark. None is the mean of all. The
             criterion always covers every target.
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
+            Axes to plot on. If None, a new figure and axes are created.
 
         Returns
         -------
         CriterionDisplay
-            The display, drawn.
+            The display object, which stores the plotted values and artists.
         """
         results = Results(estimator)
         x = _default_x(results) if x is None else x
@@ -156,7 +157,7 @@ class CriterionDisplay:
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
+            Axes to plot on. If None, a new figure and axes are created.
 
         Returns
         -------

@@ -21,10 +21,10 @@ _FEW_CELLS = 12
 class GridDisplay:
     """A heat map of the criterion over two parameters, with the support marked.
 
-    Better cells are brighter. Where several candidates share a cell, it shows the
-    best criterion among them and the sum of their weights. A cell is grey if it has
-    no candidate, or only failed ones, and hatched if a race dropped the candidates
-    that it had. :meth:`from_estimator` is the usual way in.
+    Better cells are brighter. Where several candidates share a cell, it shows the best
+    criterion among them and the sum of their weights. A cell is grey if it has no
+    candidate, or only failed ones, and hatched if a race dropped the candidates that it
+    had. Use :meth:`from_estimator` to create this display from a fitted estimator.
 
     Parameters
     ----------
@@ -56,9 +56,9 @@ class GridDisplay:
     dropped_ : list of matplotlib Rectangle
         The hatched cells.
     ax_ : matplotlib Axes
-        The axes drawn on.
+        Axes with the plot.
     figure_ : matplotlib Figure
-        Their figure.
+        Figure containing the axes.
 
     Examples
     --------
@@ -108,7 +108,7 @@ class GridDisplay:
         Parameters
         ----------
         estimator : QAggregatedRegressor or QAggregatedSearchCV
-            Already fitted.
+            A fitted estimator.
         x, y : str, default=None
             The names of two parameters. None is the one with most values, of those
             not yet taken.
@@ -119,12 +119,12 @@ class GridDisplay:
             With ``per_target``, whose weights to mark. None is the mean of all. The
             criterion always covers every target.
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
+            Axes to plot on. If None, a new figure and axes are created.
 
         Returns
         -------
         GridDisplay
-            The display, drawn.
+            The display object, which stores the plotted values and artists.
         """
         results = Results(estimator)
         varying = results.varying()
@@ -156,7 +156,7 @@ class GridDisplay:
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
+            Axes to plot on. If None, a new figure and axes are created.
 
         Returns
         -------

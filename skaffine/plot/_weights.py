@@ -15,8 +15,9 @@ from ._results import Results, read_weights
 class WeightsDisplay:
     """A bar for each candidate's weight, heaviest first.
 
-    If the candidates outnumber ``max_bars``, only those with weight are drawn, and
-    the axis label counts the rest. :meth:`from_estimator` is the usual way in.
+    If the candidates outnumber ``max_bars``, only those with weight are drawn, and the
+    axis label counts the rest. Use :meth:`from_estimator` to create this display from a
+    fitted estimator.
 
     Parameters
     ----------
@@ -32,9 +33,9 @@ class WeightsDisplay:
     bars_ : matplotlib BarContainer
         The bars, from the top down.
     ax_ : matplotlib Axes
-        The axes drawn on.
+        Axes with the plot.
     figure_ : matplotlib Figure
-        Their figure.
+        Figure containing the axes.
 
     Examples
     --------
@@ -69,18 +70,18 @@ class WeightsDisplay:
         Parameters
         ----------
         estimator : QAggregatedRegressor or QAggregatedSearchCV
-            Already fitted.
+            A fitted estimator.
         target : int, default=None
             With ``per_target``, whose weights to draw. None is the mean of all.
         max_bars : int, default=15
             The most bars to draw.
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
+            Axes to plot on. If None, a new figure and axes are created.
 
         Returns
         -------
         WeightsDisplay
-            The display, drawn.
+            The display object, which stores the plotted values and artists.
         """
         results = Results(estimator)
         weights = results.weights(target)
@@ -95,7 +96,7 @@ class WeightsDisplay:
         Parameters
         ----------
         ax : matplotlib Axes, default=None
-            Where to draw. None makes a new figure.
+            Axes to plot on. If None, a new figure and axes are created.
 
         Returns
         -------

@@ -1,4 +1,4 @@
-"""The paper's procedures, on plain arrays."""
+"""The aggregation procedures of Bellec (2018), as functions on arrays."""
 
 from ._aggregate import Aggregation, aggregate
 from ._denoise import Denoised, denoise

@@ -23,16 +23,17 @@ from .._warn import warn
 
 @dataclass(frozen=True, eq=False)
 class Aggregation:
-    """Weights on the simplex, with their certificate.
+    """The weights of the candidates, with a bound on how far they are from optimal.
 
     Attributes
     ----------
     weights : ndarray of shape (n_candidates,)
         Non-negative, with sum one.
     dual_gap : float
-        The objective at ``weights`` is within this much of its minimum.
+        The duality gap: the objective at ``weights`` exceeds its minimum by at most
+        this much.
     n_iter : int
-        Iterations of the solver.
+        Number of iterations run by the solver.
     """
 
     weights: Array
@@ -61,17 +62,19 @@ def aggregate(
     Parameters
     ----------
     fitted : array-like of shape (n_samples, n_candidates)
-        Column j holds candidate j's out-of-fold predictions, or ``A_j y + b_j``.
+        Column j holds candidate j's out-of-fold predictions, or its predictions on the
+        training samples, ``A_j y + b_j``, where ``A_j`` is its hat matrix.
     y : array-like of shape (n_samples,)
-        The observations.
+        Target values.
     traces : array-like of shape (n_candidates,), default=None
-        The trace of each ``A_j``; zero for a candidate that has not seen y. None is
-        zero for all of them.
+        The trace of each hat matrix: the candidate's degrees of freedom. It is zero for
+        a candidate that was not fitted on y. None means zero for all of them.
     noise_variance : float, default=None
         The variance of the noise in y. ``traces`` and ``prior`` need it.
     penalty : float, default=0.5
-        In [0, 1]. The theorems are for 0.5, equation (2.4). With 1 this selects by
-        Mallows' Cp (3.1); with 0 it minimises Cp over all convex combinations (7.4).
+        Strength of the penalty on mixing, in [0, 1]. The theorems are for 0.5, equation
+        (2.4). With 1 this selects by Mallows' Cp (3.1); with 0 it minimises Cp over all
+        convex combinations (7.4).
     prior : array-like of shape (n_candidates,), default=None
         Prior weights, as in (5.1), scaled here to sum to one. Zero excludes a
         candidate.
@@ -79,10 +82,11 @@ def aggregate(
         The constant (2.7), used only with a prior. It is 1 if no ``A_j`` has an
         operator norm above 1.
     tol : float, default=1e-6
-        Stop when the gap is at most this times the best candidate's mean squared
-        residual.
+        Tolerance on the duality gap, relative to the best candidate's mean squared
+        error.
     max_iter : int, default=10000
-        Stop, with a ``ConvergenceWarning``, after this many iterations.
+        Maximum number of iterations of the solver. Reaching it gives a
+        ``ConvergenceWarning``.
 
     Returns
     -------
@@ -141,7 +145,7 @@ def solve(
     if not solution.converged:
         warn(
             f"The weights did not converge in max_iter={max_iter} iterations: the "
-            f"gap is still {solution.dual_gap:.3g}. Raise max_iter or tol.",
+            f"duality gap is still {solution.dual_gap:.3g}. Raise max_iter or tol.",
             ConvergenceWarning,
         )
     return Aggregation(solution.weights, solution.dual_gap, solution.n_iter)

@@ -39,13 +39,14 @@ class Denoised:
     weights : ndarray of shape (n_filters,)
         Non-negative, with sum one. Few are above zero.
     smoothness, width : ndarray of shape (n_filters,)
-        The arguments of each :class:`~skaffine.models.PinskerFilter`.
+        The hyperparameters of each :class:`~skaffine.models.PinskerFilter`.
     degrees_of_freedom : float
-        The trace of the mixed filter.
+        The trace of the hat matrix of the combined filter.
     noise_variance : float
         The variance that was given or estimated.
     dual_gap : float
-        The objective at ``weights`` is within this much of its minimum.
+        The duality gap: the objective at ``weights`` exceeds its minimum by at most
+        this much.
     """
 
     estimate: Array
@@ -88,10 +89,10 @@ def denoise(
     penalty : float, default=0.5
         In [0, 1], as for :func:`skaffine.aggregate`. The theorems are for 0.5.
     tol : float, default=1e-6
-        Stop when the gap is at most this times the best filter's mean squared
-        residual.
+        Tolerance on the duality gap, relative to the best filter's mean squared error.
     max_iter : int, default=10000
-        Stop, with a ``ConvergenceWarning``, after this many iterations.
+        Maximum number of iterations of the solver. Reaching it gives a
+        ``ConvergenceWarning``.
 
     Returns
     -------

@@ -20,19 +20,20 @@ def exponential_weights(
 ) -> Array:
     """Weight each candidate in proportion to ``prior * exp(-Cp / temperature)``.
 
-    At the default temperature, with Gaussian noise and candidates that are
-    projections or commute suitably, the expected loss is within
-    ``8 sigma^2 log(M)`` of the best candidate's. Unlike that of :func:`aggregate`,
-    this bound holds only on average: single draws can lose ``sigma^2 sqrt(n)``.
+    At the default temperature, with Gaussian noise and candidates that are projections
+    or commute suitably, the expected loss is within ``8 sigma^2 log(M)`` of the best
+    candidate's. Unlike that of :func:`aggregate`, this bound holds only on average: on
+    a single data set, the excess loss can be ``sigma^2 sqrt(n)``.
 
     Parameters
     ----------
     fitted : array-like of shape (n_samples, n_candidates)
-        Column j holds ``A_j y + b_j``.
+        Column j holds candidate j's predictions on the training samples,
+        ``A_j y + b_j``, where ``A_j`` is its hat matrix and ``b_j`` its offset.
     y : array-like of shape (n_samples,)
-        The observations.
+        Target values.
     traces : array-like of shape (n_candidates,)
-        The trace of each ``A_j``.
+        The trace of each hat matrix ``A_j``: the candidate's degrees of freedom.
     noise_variance : float
         The variance of the noise in y.
     temperature : float, default=None

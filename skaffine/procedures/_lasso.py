@@ -22,31 +22,32 @@ def lasso_aggregate(
     tol: float = TOL,
     max_iter: int = MAX_ITER,
 ) -> Array:
-    """Combine vectors that have not seen y, by the Lasso of the paper's section 7.2.
+    """Combine vectors that do not depend on y, by the Lasso of section 7.2.
 
     With each vector scaled to mean square one, this minimises
     ``|y - X beta|^2 / (2 n) + alpha |beta|_1``. With Gaussian noise and the default
     ``alpha``, it competes with the best convex combination at a rate like that of
-    (7.4). Nothing is charged for fitting, so the bound does not cover candidates
-    that were fitted on y.
+    (7.4). There is no penalty for degrees of freedom, so the bound does not cover
+    candidates that were fitted on y.
 
     Parameters
     ----------
     fitted : array-like of shape (n_samples, n_candidates)
         The fixed vectors ``b_j``. No intercept is added, and they are not centred.
     y : array-like of shape (n_samples,)
-        The observations.
+        Target values.
     noise_variance : float
         The variance of the noise in y.
     alpha : float, default=None
-        The penalty; by default ``4 sigma sqrt(log(M) / n)``. That constant serves
-        the proof, and shrinks hard. With one vector or no noise it is zero, which
-        gives least squares.
+        The penalty; by default ``4 sigma sqrt(log(M) / n)``. That constant is the one
+        that the proof needs, and it shrinks the coefficients strongly. With one vector
+        or no noise it is zero, which gives least squares.
     tol : float, default=1e-6
         The tolerance of :class:`~sklearn.linear_model.Lasso`, relative to the noise
         variance where that is below the mean square of y.
     max_iter : int, default=10000
-        Stop, with a ``ConvergenceWarning``, after this many passes.
+        Maximum number of passes of coordinate descent. Reaching it gives a
+        ``ConvergenceWarning``.
 
     Returns
     -------

@@ -35,11 +35,12 @@ def maurey_aggregate(
     Parameters
     ----------
     fitted : array-like of shape (n_samples, n_candidates)
-        Column j holds ``A_j y + b_j``.
+        Column j holds candidate j's predictions on the training samples,
+        ``A_j y + b_j``, where ``A_j`` is its hat matrix and ``b_j`` its offset.
     y : array-like of shape (n_samples,)
-        The observations.
+        Target values.
     traces : array-like of shape (n_candidates,)
-        The trace of each ``A_j``.
+        The trace of each hat matrix ``A_j``: the candidate's degrees of freedom.
     noise_variance : float
         The variance of the noise in y.
     resolution : int, default=None
@@ -47,13 +48,14 @@ def maurey_aggregate(
         (7.2), or 1 if that is zero. The bound (7.5) is for the value (7.2), Gaussian
         noise and operator norms of at most one.
     max_grid_size : int, default=200_000
-        A larger grid is refused before anything is built. Each point takes memory
-        for a few times ``min(n_samples, n_candidates)`` numbers.
+        A larger grid raises a ValueError, before anything is built. Each point takes
+        memory for a few times ``min(n_samples, n_candidates)`` numbers.
     tol : float, default=1e-6
-        Stop when the gap is at most this times the mean squared residual of the best
+        Tolerance on the duality gap, relative to the mean squared error of the best
         point of the grid.
     max_iter : int, default=10000
-        Stop, with a ``ConvergenceWarning``, after this many iterations.
+        Maximum number of iterations of the solver. Reaching it gives a
+        ``ConvergenceWarning``.
 
     Returns
     -------
@@ -63,7 +65,7 @@ def maurey_aggregate(
 
     See Also
     --------
-    aggregate : With ``penalty=0``, the minimum of Cp over all mixes.
+    aggregate : With ``penalty=0``, the minimum of Cp over all convex combinations.
 
     References
     ----------

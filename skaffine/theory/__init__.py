@@ -1,8 +1,8 @@
-"""The paper's guarantees, as numbers.
+"""The oracle inequalities of Bellec (2018), evaluated as numbers.
 
 Every bound is on the excess loss ``|aggregate - f|^2 - min_j |candidate_j - f|^2``,
-where f is the signal. Losses are sums over the training rows, weighted by any sample
-weights. They say nothing of predictions at other inputs.
+where f is the signal. Losses are sums over the training samples, weighted by any sample
+weights. The bounds say nothing about predictions for new samples.
 """
 
 from ._bounds import (

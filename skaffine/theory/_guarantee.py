@@ -39,13 +39,13 @@ class Bound:
     Attributes
     ----------
     excess : float or ndarray of shape (n_targets,)
-        The bound plus the solver's gap, or nan if an ingredient is missing. With
-        ``per_target=True`` there is one for each target, each at the stated
-        confidence. For Theorem 5.1 it is the bound against the candidate of smallest
-        positive prior; :func:`prior_bound` has the others.
+        The bound plus the solver's duality gap, or NaN if a quantity that it needs is
+        unknown. With ``per_target=True`` there is one for each target, each at the
+        stated confidence. For Theorem 5.1 it is the bound against the candidate of
+        smallest positive prior; :func:`prior_bound` has the others.
     holds, fails, unchecked : tuple of str
-        The assumptions that the fit meets, that it does not meet, and that it
-        cannot settle.
+        The assumptions that the fit meets, those that it violates, and those that
+        cannot be checked from the fit.
     """
 
     excess: float | Array
@@ -68,7 +68,7 @@ class Bound:
 
 @dataclass(frozen=True, eq=False)
 class Guarantee:
-    """What the theorems say of one fitted regressor. Print it for a report.
+    """The bounds of the theorems for one fitted regressor. Print it for a report.
 
     Attributes
     ----------
@@ -77,9 +77,10 @@ class Guarantee:
     confidence : float
         The probability with which each bound holds, given its assumptions.
     n_candidates : int
-        Those that were fitted and have a positive prior.
+        Number of candidates that were fitted successfully and have a positive prior.
     phi : float
-        An upper bound on (2.7), or nan.
+        An upper bound on the constant phi of (2.7), which grows with the operator norms
+        of the hat matrices, or NaN.
     """
 
     bounds: dict[str, Bound]
@@ -111,12 +112,12 @@ def guarantee(
     Parameters
     ----------
     regressor : QAggregatedRegressor
-        Already fitted.
+        A fitted estimator.
     confidence : float, default=0.95
         The probability with which each bound is to hold.
     X, y, sample_weight : array-like, default=None
-        The data given to ``fit``. They are needed only to compute the operator norms
-        that ``fit`` left out as too costly.
+        The data given to ``fit``. They are needed only to compute the operator norms of
+        hat matrices that ``fit`` skipped as too expensive.
     noise_scale : float, default=None
         The sub-Gaussian constant of Theorem 6.1. The default, the noise's standard
         deviation, is right for Gaussian noise and may be too small for other kinds.

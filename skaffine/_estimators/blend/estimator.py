@@ -76,9 +76,10 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
     store_oof : bool, default=False
         Whether to keep ``oof_predictions_``.
     n_jobs : int, default=None
-        The number of tasks run at once, through joblib.
+        Number of jobs to run in parallel, through joblib.
     verbose : int, default=0
-        Above zero, show progress. From 3 on, print each candidate's scores instead.
+        If greater than zero, show the progress of the fit. From 3 on, print each
+        candidate's scores instead.
     error_score : "raise" or float, default=nan
         The score of a failed fit. A candidate that fails on a split gets weight zero.
 
@@ -117,14 +118,15 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
     refit_time_ : float
         Seconds spent fitting the support and the best candidate.
     dual_gap_ : float
-        The objective at ``weights_`` is within this much of its minimum. NaN unless
-        the weights minimise a squared error or the log loss.
+        The duality gap: the objective at ``weights_`` exceeds its minimum by at most
+        this much. NaN unless the weights minimise a squared error or the log loss.
     n_iter_ : int
-        Iterations of the solver.
+        Number of iterations run by the solver.
     n_features_in_ : int
-        The number of columns of X, if it has columns.
+        Number of features seen during ``fit``. Defined only when X has features.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if they are all strings.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     See Also
     --------
@@ -226,7 +228,7 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or frame, with n_samples rows
+        X : {array-like, sparse matrix, dataframe} of length n_samples
             Whatever the items accept. Each gets it as it is.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             Numbers for regressors, or one label for each sample for classifiers.

@@ -38,10 +38,10 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or frame, with n_samples rows
+        X : {array-like, sparse matrix, dataframe} of length n_samples
             Whatever the estimator accepts.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
-            The targets.
+            Target values.
         **params : dict
             For the estimator, the splitter and the scorers, as in GridSearchCV.
             Sample weights that reach the final step also weigh the residuals.

@@ -31,7 +31,7 @@ class QAggregatedSearchCV(BaseSearch):
         What ``cv_results_`` reports, and ``best_*`` and the weights follow. None is
         the estimator's own ``score``.
     n_jobs : int, default=None
-        The number of tasks run at once, through joblib.
+        Number of jobs to run in parallel, through joblib.
     refit : bool, str or callable, default=True
         Whether to fit the support and the best candidate to all the rows. With
         several metrics, the name of the one that picks the best. A callable gets
@@ -40,8 +40,8 @@ class QAggregatedSearchCV(BaseSearch):
         The splits; None is five folds. If they are not a partition, their held-out
         rows are stacked.
     verbose : int, default=0
-        Above zero, show progress. From 3 on, print each candidate's scores on each
-        split instead.
+        If greater than zero, show the progress of the fit. From 3 on, print each
+        candidate's scores on each split instead.
     pre_dispatch : int or str, default="2*n_jobs"
         How many tasks joblib queues ahead.
     error_score : "raise" or float, default=nan
@@ -113,14 +113,15 @@ class QAggregatedSearchCV(BaseSearch):
     refit_time_ : float
         Seconds spent fitting the support and the best candidate.
     dual_gap_ : float
-        The objective at ``weights_`` is within this much of its minimum. NaN unless
-        the weights minimise a squared error.
+        The duality gap: the objective at ``weights_`` exceeds its minimum by at most
+        this much. NaN unless the weights minimise a squared error.
     n_iter_ : int
-        Iterations of the solver.
+        Number of iterations run by the solver.
     n_features_in_ : int
-        The number of columns of X, if it has columns.
+        Number of features seen during ``fit``. Defined only when X has features.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if they are all strings.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     See Also
     --------

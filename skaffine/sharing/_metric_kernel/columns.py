@@ -1,4 +1,4 @@
-"""Standardised columns, in which no outlier is far away."""
+"""Standardising the features, and clipping their outliers."""
 
 import numpy as np
 

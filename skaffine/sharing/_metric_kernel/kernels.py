@@ -61,7 +61,8 @@ def solve_exactly(
 ) -> tuple[Array, Array]:
     """Return each alpha's column of dual coefficients, and its intercept.
 
-    They solve ``(K + alpha / weights) c + b = y`` with ``sum(c) = 0``. K is lost.
+    They solve ``(K + alpha / weights) c + b = y`` with ``sum(c) = 0``. K is
+    overwritten.
     """
     root = np.sqrt(weights)
     if (weights != 1).any():
@@ -127,5 +128,6 @@ def _solve(matrix: Array, alpha: float, right: Array) -> Array:
         return cholesky_solve(cholesky(matrix.copy(), alpha, 0.0), right)
     except LinAlgError as error:
         raise ValueError(
-            f"alpha={alpha:g} is lost in the rounding of this kernel; raise it."
+            f"alpha={alpha:g} is too small for this kernel matrix, which is singular "
+            "to working precision; raise it."
         ) from error
