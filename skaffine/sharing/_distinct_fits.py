@@ -81,6 +81,8 @@ class DistinctFits(SharedFit):
         the fault is taken to be the family's, and the family is declined.
         """
         config = get_config()
+        if all(self.task.exact):  # A time limit shuffles them, for a fair cut.
+            chains = [*chains[:1], *sorted(chains[1:], key=min)]
 
         def follow(chain: list[int]) -> dict[int, Estimator]:
             found: dict[int, Estimator] = {}

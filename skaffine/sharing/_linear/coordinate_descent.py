@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from time import perf_counter
 
 import numpy as np
 from scipy import sparse
@@ -61,23 +62,33 @@ class CoordinateDescent(SharedFit):
         return n_members > 1
 
     def fit_task(self, task: FitTask) -> None:
-        self._exact = task.exact
+        self._exact, self._should_pause = task.exact, task.should_pause
         super().fit_task(task)
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
+        start = perf_counter()
         problem = _Problem(X, Y, weights, self.settings[0], len(self.settings))
+        shared_seconds = perf_counter() - start
         shape = len(self.settings), Y.shape[1]
         self._coef = np.zeros((*shape, problem.X.shape[1]), problem.X.dtype)
         self._gaps = np.zeros(shape, problem.X.dtype)
         self._n_iter = np.zeros(shape, int)
         penalties = [(s.get("l1_ratio", 1.0), s["alpha"]) for s in self.settings]
-        order = sorted(range(len(penalties)), key=penalties.__getitem__, reverse=True)
+        order = list(range(len(penalties)))
+        if not all(self._exact):
+            order.sort(key=penalties.__getitem__, reverse=True)
         last_solved: dict[float, int] = {}
         # The arguments have passed the tests above. This setting is the thread's own.
         with config_context(skip_parameter_validation=True):
-            for index in order:
+            for n_solved, index in enumerate(order):
                 l1_ratio, alpha = penalties[index]
-                if not self._exact[index] and l1_ratio in last_solved:
+                is_warm = not self._exact[index] and l1_ratio in last_solved
+                if n_solved and self._should_pause(
+                    np.inf if is_warm else shared_seconds
+                ):
+                    self._postpone(order[n_solved:])
+                    break
+                if is_warm:
                     self._coef[index] = self._coef[last_solved[l1_ratio]]
                 found = problem.solve(alpha, l1_ratio, self._coef[index])
                 self._coef[index], self._gaps[index], self._n_iter[index] = found
@@ -85,6 +96,13 @@ class CoordinateDescent(SharedFit):
         self._intercept = problem.Y_mean - self._coef @ problem.X_mean
         if not (np.isfinite(self._coef).all() and np.isfinite(self._intercept).all()):
             raise Declined("coefficients that are not finite")
+
+    def _postpone(self, positions: list[int]) -> None:
+        self.postponed = sorted(positions)
+        kept = np.delete(np.arange(len(self.settings)), positions)
+        self.settings = [self.settings[j] for j in kept.tolist()]
+        self._coef, self._gaps = self._coef[kept], self._gaps[kept]
+        self._n_iter = self._n_iter[kept]
 
     def predict(self, X: Data) -> Array:
         X = check_array(X, accept_sparse=_SPARSE_FORMATS, input_name="X")

@@ -169,7 +169,10 @@ class SharedKernel(DistinctFits):
 
     def _solve_on_matrices(self, rows: KernelRows, chains: _Chains) -> None:
         """Solve, and remove, the chains of each kernel whose matrix saves time."""
-        for kernel in list(chains):
+        first, *others = chains
+        if self._exact:  # In the order of the members, as in ``solve``.
+            others.sort(key=lambda kernel: min(map(min, chains[kernel])))
+        for kernel in (first, *others):
             if not self.models and not self._pays(rows, chains, kernel):
                 self._solve(self._take_trial(chains[kernel]))
             if self.models and self.pauses():
