@@ -17,6 +17,7 @@ def account_of_fits(runner: Runner, routes: Array, refits: bool) -> dict[str, st
     lines = {"real fits": f"{n_real:.0f}, where GridSearchCV makes {n_grid}"}
 
     counts = Counter(route.partition(f"; {DROPPED}")[0] for route in routes)
+    del counts["not run"]  # The line on the time limit counts these.
     for route, count in counts.most_common(_ROUTES_SHOWN):
         lines[route] = f"{count} of {len(routes)} candidates"
     if len(counts) > _ROUTES_SHOWN:

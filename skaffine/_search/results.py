@@ -45,6 +45,7 @@ class SplitOutcome(Outcome):
     is_reused: bool = False  # Whether it was read from the cache.
     # Whether the deadline cut its fit where the other members' results depend on it.
     was_cut_short: bool = False
+    ran_other_code: bool = False  # Whether its worker's modules differ from the user's.
 
     def take(self, positions: Array) -> "SplitOutcome":
         """Return the outcome of some of the members."""

@@ -148,6 +148,8 @@ class Runner:
         self._read_all_splits(able, policy.selects_cells)
         able = policy.in_order(_only(able, ~has_run.any(axis=1)))
         work: Any = evaluation.on_all_splits
+        if self._cache:
+            work = self._cache.around_evaluation(work)
         cheap = [([f for f in able if f.is_cheap], [None])]
         costly = [([f for f in able if not f.is_cheap], [None])]
         for family, outcomes in chain(

@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.util import resolve_name
 from itertools import takewhile
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from .libraries import version_of
 
@@ -27,6 +27,14 @@ _BOOKKEEPING = frozenset(
 
 class NoKey(Exception):
     """Something cannot be keyed soundly. The message says what."""
+
+
+class Attribute(NamedTuple):
+    """A value that code reads from one of the user's modules."""
+
+    module: str
+    name: str
+    value: Any
 
 
 def namespace_of(owner: type | ModuleType) -> list[tuple[str, Any]]:
@@ -82,7 +90,7 @@ def _global(function: FunctionType, name: str, path: list[str]) -> tuple[Any, ..
         if name in _DYNAMIC_BUILTINS:
             raise NoKey(f"{function.__qualname__} uses {name}")
         return name, getattr(builtins, name, None)
-    value = function.__globals__[name]
+    found = value = function.__globals__[name]
     for attribute in path:
         if not isinstance(value, ModuleType):
             break
@@ -90,10 +98,11 @@ def _global(function: FunctionType, name: str, path: list[str]) -> tuple[Any, ..
             raise NoKey(f"{function.__qualname__} uses {value.__name__}.{attribute}")
         if version_of(value.__name__) or attribute not in vars(value):
             break
-        value = vars(value)[attribute]
+        found = Attribute(value.__name__, attribute, vars(value)[attribute])
+        value = found.value
     if value is import_module:
         raise NoKey(f"{function.__qualname__} uses import_module")
-    return name, value
+    return name, found
 
 
 def _imported(function: FunctionType, name: str, names: Any) -> tuple[Any, ...]:
@@ -107,4 +116,6 @@ def _imported(function: FunctionType, name: str, names: Any) -> tuple[Any, ...]:
         module = __import__(name, fromlist=names or ())
     except ImportError:
         return (name,)
-    return (name, *(getattr(module, n, None) for n in names)) if names else (module,)
+    if not names:
+        return (module,)
+    return tuple(Attribute(name, each, getattr(module, each, None)) for each in names)

@@ -19,7 +19,14 @@ from scipy import sparse
 
 from ..._data.rows import is_dask
 from ..._typing import Array
-from .code import NoKey, bound_values, namespace_of, parts_of_code, values_read
+from .code import (
+    Attribute,
+    NoKey,
+    bound_values,
+    namespace_of,
+    parts_of_code,
+    values_read,
+)
 from .libraries import source_of, version_of
 
 _SCALARS = frozenset({type(None), bool, int, float, complex, str, bytes})
@@ -29,10 +36,18 @@ _BLOCK_BYTES = 2**22
 
 
 class Digests:
-    """Computes digests. Objects must not change while one instance is in use."""
+    """Computes digests. Objects must not change while one instance is in use.
+
+    Attributes
+    ----------
+    imported : set of (str, str)
+        The user's modules and their attributes that were met, and that a worker would
+        import for itself. An empty attribute stands for the whole module.
+    """
 
     def __init__(self) -> None:
         self.version_of, self.source_of = cache(version_of), cache(source_of)
+        self.imported: set[tuple[str, str]] = set()
         # By id. Each object is held too, so that its id is not used again.
         self._known: dict[int, tuple[Any, str]] = {}
 
@@ -129,6 +144,9 @@ class _Stream:
             return sorted(map(self._digests.of, value))
         if isinstance(value, _CODE):
             return self._parts_of_code(value)
+        if kind is Attribute:
+            self._note(value.module, value.name)
+            return tuple(value)
         if kind is types.CodeType:
             return parts_of_code(value)
         if kind is types.MethodType:
@@ -145,11 +163,21 @@ class _Stream:
             return None
         return tuple(_parts_of_data(value)) or self._parts_of_instance(value)
 
+    def _note(self, module: str, name: str) -> None:
+        """Remember a name, if it is in a module that can be imported, of the user's."""
+        held = getattr(sys.modules.get(module), "__dict__", {})
+        is_named = held.get("__spec__") and (not name or name in held)
+        if is_named and module != "__main__" and not self._digests.version_of(module):
+            self._digests.imported.add((module, name))
+
     def _parts_of_code(self, value: Any) -> tuple[Any, ...]:
+        if isinstance(value, types.ModuleType):
+            self._note(value.__name__, "")
+            return value.__name__, namespace_of(value)
+        if "<" not in value.__qualname__:  # A local class or a lambda is sent whole.
+            self._note(value.__module__, value.__qualname__.partition(".")[0])
         if isinstance(value, type):
             return value.__name__, type(value), value.__bases__, namespace_of(value)
-        if isinstance(value, types.ModuleType):
-            return value.__name__, namespace_of(value)
         # A decorator copies ``__module__``, so only the globals tell whose code it is.
         code, home = value.__code__, value.__globals__.get("__name__")
         read = self._digests.version_of(home) or tuple(values_read(value, code))

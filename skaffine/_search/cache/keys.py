@@ -36,6 +36,8 @@ class Keys:
         By index, a key for what the candidate builds, and for its fit parameters.
     obstacle : str or None
         Why some candidates have no key.
+    imported : set
+        What the keys cover of the user's modules, as in :class:`Digests`.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -43,6 +45,7 @@ class Keys:
         self.of_candidates: dict[int, str] = {}
         self.obstacle: str | None = None
         digests = Digests()
+        self.imported = digests.imported
         try:
             common = digests.of(_common_parts(problem))
         except NoKey as error:

@@ -3,17 +3,22 @@
 import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..._candidates.families import Family
 from ..._data.splits import Split
+from ..._engine.schedule import Work
+from ..._typing import Array
 from ..._warn import warn
 from ..observers import Observer
 from ..problem import Problem
 from ..results import SplitOutcome
 from .folder import Folder
 from .keys import Keys
+from .workers import Witness, checked
 
 _NO_KEY = "-"
 
@@ -27,13 +32,14 @@ class Cache(Observer):
         # For each split, the key under which each candidate was last asked for.
         self._asked: list[dict[int, str]] = [{} for _ in problem.splits]
         self._obstacle, self._can_write = self._keys.obstacle, True
+        self._witness = Witness.of(self._keys.imported)
         self._n_reused = self._n_computed = 0
 
     def read(
         self,
         families: Sequence[Family],
         splits: Sequence[Split],
-        has_run: np.ndarray,
+        has_run: Array,
         at_once: bool = False,
     ) -> Iterator[SplitOutcome]:
         """Yield the stored outcomes of some cells, other than those that have run.
@@ -54,12 +60,21 @@ class Cache(Observer):
                     lacking.setdefault(key, []).append(index)
             yield from self._find(lacking, split.number)
 
+    def around_evaluation(self, work: Work[Any]) -> Work[Any]:
+        return partial(checked, work, self._witness) if self._witness.digests else work
+
     def update(self, outcome: SplitOutcome) -> None:
         """Store a new outcome. A failure may not happen again, so it is not stored."""
         if outcome.is_reused:
             self._n_reused += len(outcome.indices)
             return
         self._n_computed += len(outcome.indices)
+        if outcome.ran_other_code:
+            self._obstacle = (
+                "the workers have imported your modules in another state than this "
+                "process has them. Restart Python, or the cluster"
+            )
+            return
         asked = self._asked[outcome.split]
         keys = [asked[index] for index in outcome.indices.tolist()]
         if not self._can_write or set(keys) == {_NO_KEY} or not self._lasts(outcome):

@@ -1,12 +1,14 @@
 """A search with ``memory`` ends as one that was never stopped does."""
 
 import errno
+import importlib
 import os
 import re
 import signal
 import subprocess
 import sys
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,7 +20,13 @@ from sklearn.datasets import make_friedman1
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.exceptions import FitFailedWarning
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import HuberRegressor, Lasso, LogisticRegression, Ridge
+from sklearn.linear_model import (
+    ElasticNet,
+    HuberRegressor,
+    Lasso,
+    LogisticRegression,
+    Ridge,
+)
 from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -26,7 +34,7 @@ from sklearn.svm import SVC, SVR
 
 from skaffine import QAggregatedRandomizedSearchCV, QAggregatedSearchCV
 from skaffine._search import runner
-from skaffine._search.cache import Cache
+from skaffine._search.cache import Cache, observer
 
 pytestmark = pytest.mark.filterwarnings("ignore:'C' was deprecated")
 
@@ -42,6 +50,7 @@ def own_scorer(estimator, X, y):
 CASES = {
     "ridge": (Ridge(), {"alpha": [0.1, 1, 10]}, {"store_oof": True}),
     "lasso": (Lasso(), {"alpha": [0.01, 0.1, 1], "positive": [False, True]}, {}),
+    "net": (ElasticNet(), {"alpha": [0.01, 1], "l1_ratio": [0.2, 1]}, {"exact": False}),
     "all splits at once": (KernelRidge(kernel="rbf"), {"alpha": [0.1, 1, 5]}, {}),
     "ordinary": (
         HuberRegressor(),
@@ -128,7 +137,7 @@ def test_a_search_goes_on_after_ctrl_c(case, tmp_path, monkeypatch):
     assert reuse(search) == (total, total)
 
 
-@pytest.mark.parametrize("case", ["forest", "inexact", "race", "warm starts"])
+@pytest.mark.parametrize("case", ["forest", "inexact", "race", "warm starts", "net"])
 def test_part_of_a_family_is_kept(case, tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "_SAVE_EVERY", 0.0)
     monkeypatch.setattr("skaffine._engine.clock.WORK_PER_LOSS", 0)
@@ -224,6 +233,27 @@ def test_a_search_goes_on_after_its_process_is_killed(tmp_path):
     search = fitted(search_for("ordinary", memory=tmp_path))
     assert reuse(search) == (3, 6)
     assert_same(search, fitted(search_for("ordinary")))
+
+
+def test_results_of_a_worker_with_other_code_are_not_stored(tmp_path, monkeypatch):
+    module = tmp_path / "own_metrics.py"
+    module.write_text("K = 1\ndef scorer(model, X, y): return K * model.score(X, y)")
+    monkeypatch.syspath_prepend(tmp_path)
+    own = importlib.import_module("own_metrics")
+    monkeypatch.setitem(sys.modules, "own_metrics", sys.modules.pop("own_metrics"))
+    factors, Witness = iter([1, 2]), observer.Witness
+
+    def seen_from_a_worker(names):
+        witness = Witness.of(names)._replace(process=("another", 0))
+        own.K = next(factors)
+        return witness
+
+    monkeypatch.setattr(observer, "Witness", SimpleNamespace(of=seen_from_a_worker))
+    for name, n_stored in ("same", 6), ("other", 0):
+        options = {"scoring": own.scorer, "refit": True, "memory": tmp_path / name}
+        search = fitted(search_for("ordinary", **options))
+        assert len(entries(tmp_path / name)) == n_stored
+    assert "Restart" in search._remarks["not cached"]
 
 
 def test_damaged_entries_are_computed_again(tmp_path):
