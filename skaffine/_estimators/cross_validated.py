@@ -111,7 +111,9 @@ class CrossValidatedAggregate(BaseAggregate):
 
         def weigh_without(failed: Failed) -> None:
             n_refits = len({*self.support_.tolist(), int(self.best_index_)})
-            effect = "They were refits on all the rows. Those candidates get no weight."
+            effect = (
+                "They were refits on the whole dataset. Those candidates get no weight."
+            )
             report(failed, n_refits, effect)
             weighing.usable[[candidate.index for candidate, _ in failed]] = False
             self._weigh(weighing, settings)

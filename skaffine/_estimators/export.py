@@ -173,9 +173,9 @@ def _shape_from_zeros(members: Sequence[Estimator]) -> RowShape:
         return _widest([(final, _zeros_for(final)) for final in finals])
     except Exception as error:
         raise ValueError(
-            "to_sklearn cannot tell how many columns the members predict. An earlier "
-            "release did not record that, so fit the estimator again. If that does "
-            "not help, the members cannot predict a single row: sum the predictions "
+            "to_sklearn cannot tell how many targets the fitted estimators predict. An "
+            "earlier release did not record that, so fit the estimator again. If that "
+            "does not help, they cannot predict a single sample: sum the predictions "
             "of estimators_ with weights_[..., support_] yourself."
         ) from error
 
@@ -195,9 +195,9 @@ def _copies(members: Sequence[Estimator]) -> list[Estimator]:
         return deep_copy(list(members))
     except Exception as error:
         raise TypeError(
-            f"to_sklearn copies the members, and that failed with {error!r}. A member "
-            "that cannot be copied cannot be saved either. Make it picklable, or use "
-            "estimators_ and weights_ as they are."
+            f"to_sklearn copies estimators_, and that failed with {error!r}. An "
+            "estimator that cannot be copied cannot be saved either. Make it "
+            "picklable, or use estimators_ and weights_ as they are."
         ) from error
 
 

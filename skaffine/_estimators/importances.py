@@ -24,8 +24,8 @@ def mean_importances(members: Sequence[Estimator], weights: Array) -> Array:
     each = [_shares(chain[-1]) for chain in chains]
     if len({shares.shape for shares in each}) > 1 or not _see_same_features(chains):
         raise AttributeError(
-            "feature_importances_ exists only if the members that have weight see the "
-            f"same features, and their preprocessing differs. {_INSTEAD}"
+            "feature_importances_ exists only if all of estimators_ see the same "
+            f"features, and their preprocessing differs. {_INSTEAD}"
         )
     mean = weights @ np.array(each)
     return mean / (mean.sum() or 1.0)
@@ -45,8 +45,8 @@ def _shares(model: Estimator) -> Array:
     importances = getattr(model, "feature_importances_", None)
     if importances is None:
         raise AttributeError(
-            "feature_importances_ exists only if every member that has weight has it, "
-            f"and {type(model).__name__} does not. {_INSTEAD}"
+            "feature_importances_ exists only if every one of estimators_ has it, and "
+            f"{type(model).__name__} does not. {_INSTEAD}"
         )
     values = np.asarray(importances, dtype=np.float64)
     return values / (values.sum() or 1.0)

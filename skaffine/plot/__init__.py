@@ -1,4 +1,4 @@
-"""Pictures of a fitted aggregate. Drawing them needs matplotlib, the ``plot`` extra."""
+"""Plots of a fitted estimator or search. They need matplotlib, the ``plot`` extra."""
 
 from ._aggregate import AggregateDisplay
 from ._criterion import CriterionDisplay

@@ -16,10 +16,10 @@ from ._results import Results, check_target_index, losses, read_weights
 
 
 class AggregateDisplay:
-    """The aggregate's curve, over those of its candidates and the data.
+    """Plot of the combined prediction, the candidates' predictions and the data.
 
-    The six heaviest candidates are coloured and named, and the rest are grey. Use
-    :meth:`from_estimator` to create this display from a fitted estimator.
+    The six candidates with the largest weights are coloured and named, and the rest are
+    grey. Use :meth:`from_estimator` to create this display from a fitted estimator.
 
     Parameters
     ----------
@@ -30,7 +30,7 @@ class AggregateDisplay:
     weights : array-like of shape (n_candidates,)
         The weights. The aggregate is ``predictions @ weights``.
     labels : sequence of str, default=None
-        A name for each candidate. None stands for their indices.
+        A name for each candidate. If None, their indices are used.
     x, y : array-like of shape (n_samples,), default=None
         Observations, which are drawn if both are given.
     x_name, y_name : str, default="x" and "y"
@@ -107,14 +107,14 @@ class AggregateDisplay:
         X : array-like or frame of shape (n_samples, 1)
             Training data. The curves span their range.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
-            The training targets. Without them only the support and the aggregate
-            are drawn.
+            The training targets. If None, only the combined prediction and the
+            candidates with positive weight are drawn.
         n_others : int, default=12
-            How many candidates outside the support to draw, spread over the better
-            half of them. The estimator does not keep them, so each is fitted here,
-            to X and y with no sample weights.
+            Number of candidates with zero weight to draw, spread over the better half
+            of them. The estimator does not keep them, so each is fitted here, to X and
+            y with no sample weights.
         grid_resolution : int or None, default=500
-            The number of points on each curve. None takes the rows of X, for
+            The number of points on each curve. If None, the samples of X are used, for
             candidates that cannot predict elsewhere.
         target : int, default=0
             Which target to draw, if there are several.

@@ -80,7 +80,7 @@ def mark_entries(support: Artist, best: Artist) -> list[tuple[Artist, str]]:
 
 
 def with_omissions(name: str, shown: Array, weights: Array) -> str:
-    """An axis label that owns up to the candidates that the picture lacks."""
+    """Return an axis label that counts the candidates that are not shown."""
     if shown.all():
         return name
     note = f"not shown: {np.count_nonzero(~shown)} of {len(shown)} candidates"

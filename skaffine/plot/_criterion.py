@@ -19,18 +19,18 @@ _MAX_NAMES = 8
 
 
 class CriterionDisplay:
-    """Each candidate's criterion or score, with the support marked.
+    """Plot of each candidate's criterion or score, marking those with weight.
 
     The x axis is logarithmic if the values look geometric, with a place for zero.
     Values that are not numbers are spaced evenly. The axis label counts candidates that
-    are left out: those that failed, lack the parameter, or score so badly that they
-    would flatten the rest. Use :meth:`from_estimator` to create this display from a
-    fitted estimator.
+    are left out: those that failed, lack the hyperparameter, or score so badly that
+    they would flatten the rest. Use :meth:`from_estimator` to create this display from
+    a fitted estimator.
 
     Parameters
     ----------
     x : sequence of length n_candidates
-        Each candidate's place on the x axis; masked or NaN if it has none.
+        Each candidate's place on the x axis; masked or NaN if the value is missing.
     criterion : array-like of shape (n_candidates,)
         Each candidate's criterion; NaN if it failed.
     weights : array-like of shape (n_candidates,)
@@ -43,9 +43,10 @@ class CriterionDisplay:
     criterion_name : str, default="Criterion"
         The label of the y axis.
     greater_is_better : bool, default=False
-        Whether the criterion is a score.
+        True if the criterion is a score, and False if it is a loss.
     dropped : array-like of bool of shape (n_candidates,), default=None
-        Which candidates a race dropped. They are drawn as rings, off the lines.
+        Which candidates a search with ``race`` dropped before the last split. They are
+        drawn as rings, off the lines.
 
     Attributes
     ----------
@@ -108,23 +109,24 @@ class CriterionDisplay:
     ) -> "CriterionDisplay":
         """Draw a regressor's criterion, or a search's mean test score.
 
-        A candidate that a race dropped has no mean. It stands as far below the best
-        as it was on the splits that it ran.
+        A candidate that was dropped by ``race`` has no mean score. It is drawn as far
+        below the best candidate as it scored on the splits that it completed.
 
         Parameters
         ----------
         estimator : QAggregatedRegressor or QAggregatedSearchCV
             A fitted estimator.
         x : str, default=None
-            The name of a parameter. For the regressor it may also be "df", the
-            degrees of freedom, or "name". None is the parameter with most values;
-            but "df" for a regressor, unless just one varies and all have it.
+            The name of a hyperparameter. For the regressor it may also be "df", the
+            degrees of freedom, or "name". If None, a search uses the hyperparameter
+            with the most values. A regressor uses "df", unless exactly one
+            hyperparameter varies and all the candidates have it.
         metric : str, default=None
-            For a search with several metrics, which to draw. None is the one that
-            ``refit`` names, or else the first.
+            For a search with several metrics, the one to plot. If None, it is the one
+            that ``refit`` names, or else the first.
         target : int, default=None
-            With ``per_target``, whose weights to mark. None is the mean of all. The
-            criterion always covers every target.
+            With ``per_target=True``, the target whose weights are marked. If None, the
+            mean over the targets is used. The criterion always covers every target.
         ax : matplotlib Axes, default=None
             Axes to plot on. If None, a new figure and axes are created.
 

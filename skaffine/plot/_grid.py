@@ -19,7 +19,7 @@ _FEW_CELLS = 12
 
 
 class GridDisplay:
-    """A heat map of the criterion over two parameters, with the support marked.
+    """Heat map of the criterion over two hyperparameters, marking cells with weight.
 
     Better cells are brighter. Where several candidates share a cell, it shows the best
     criterion among them and the sum of their weights. A cell is grey if it has no
@@ -29,7 +29,8 @@ class GridDisplay:
     Parameters
     ----------
     x, y : sequence of length n_candidates
-        Each candidate's value of the two parameters; masked or NaN if it has none.
+        Each candidate's value of the two hyperparameters; masked or NaN if it is
+        missing.
     criterion : array-like of shape (n_candidates,)
         Each candidate's criterion; NaN if it failed.
     weights : array-like of shape (n_candidates,)
@@ -39,9 +40,10 @@ class GridDisplay:
     criterion_name : str, default="Criterion"
         The label of the colour bar.
     greater_is_better : bool, default=False
-        Whether the criterion is a score.
+        True if the criterion is a score, and False if it is a loss.
     dropped : array-like of bool of shape (n_candidates,), default=None
-        Which candidates a race dropped. Their criterion is not used.
+        Which candidates a search with ``race`` dropped before the last split. Their
+        criterion is not used.
 
     Attributes
     ----------
@@ -110,14 +112,14 @@ class GridDisplay:
         estimator : QAggregatedRegressor or QAggregatedSearchCV
             A fitted estimator.
         x, y : str, default=None
-            The names of two parameters. None is the one with most values, of those
-            not yet taken.
+            The names of two hyperparameters. None selects the one with the most values,
+            among those not already used.
         metric : str, default=None
-            For a search with several metrics, which to draw. None is the one that
-            ``refit`` names, or else the first.
+            For a search with several metrics, the one to plot. If None, it is the one
+            that ``refit`` names, or else the first.
         target : int, default=None
-            With ``per_target``, whose weights to mark. None is the mean of all. The
-            criterion always covers every target.
+            With ``per_target=True``, the target whose weights are marked. If None, the
+            mean over the targets is used. The criterion always covers every target.
         ax : matplotlib Axes, default=None
             Axes to plot on. If None, a new figure and axes are created.
 

@@ -74,7 +74,7 @@ class Results:
         return self.table[f"mean_test_{metric}"], f"Mean test {name}"
 
     def dropped(self) -> Array:
-        """Which candidates a race dropped."""
+        """Which candidates a search with ``race`` dropped before the last split."""
         return self.table.get("status", np.full(len(self.params), "")) == "dropped"
 
     def standings(self, metric: str | None) -> Array:

@@ -13,7 +13,7 @@ from ._results import Results, read_weights
 
 
 class WeightsDisplay:
-    """A bar for each candidate's weight, heaviest first.
+    """Bar chart of the candidates' weights, largest first.
 
     If the candidates outnumber ``max_bars``, only those with weight are drawn, and the
     axis label counts the rest. Use :meth:`from_estimator` to create this display from a
@@ -24,9 +24,9 @@ class WeightsDisplay:
     weights : array-like of shape (n_candidates,)
         The weights.
     labels : sequence of str, default=None
-        A name for each candidate. None stands for their indices.
+        A name for each candidate. If None, their indices are used.
     max_bars : int, default=15
-        The most bars to draw.
+        Maximum number of bars to draw.
 
     Attributes
     ----------
@@ -72,9 +72,10 @@ class WeightsDisplay:
         estimator : QAggregatedRegressor or QAggregatedSearchCV
             A fitted estimator.
         target : int, default=None
-            With ``per_target``, whose weights to draw. None is the mean of all.
+            With ``per_target=True``, the target whose weights are drawn. If None, the
+            mean over the targets is used.
         max_bars : int, default=15
-            The most bars to draw.
+            Maximum number of bars to draw.
         ax : matplotlib Axes, default=None
             Axes to plot on. If None, a new figure and axes are created.
 

@@ -1,4 +1,8 @@
-"""Shared fits: one fit that answers for a whole family of candidates."""
+"""Shared fits, which compute several candidates of a search from one fit.
+
+Candidates that differ only in hyperparameters that a shared fit can vary, such as
+``alpha`` for ridge, form a *family*, and are its *members*.
+"""
 
 # Each of these modules registers its shared fits.
 from . import _boosting, _linear, _neighbors, _svm, _trees  # noqa: F401

@@ -1,4 +1,4 @@
-"""What a shared fit is asked, and what it answers."""
+"""The base class of shared fits, and the task that one is given."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -14,9 +14,9 @@ from .._validation import check_lengths, check_target, check_weights
 
 
 class Declined(Exception):
-    """Raised by a shared fit that finds it cannot equal the real fits on this data.
+    """Raised by a shared fit that cannot match the estimator's own fit on this data.
 
-    The message says why. The members are fitted in the ordinary way, with no warning.
+    The message says why. The candidates are then fitted one by one, with no warning.
     """
 
 
@@ -27,7 +27,9 @@ def never_pause(loss: float) -> bool:
 
 @dataclass(frozen=True)
 class FitTask:
-    """The rows that a family is to be fitted on, and the terms of that fit.
+    """The training data and the options of one shared fit.
+
+    The candidates that share the fit form a *family*, and are its *members*.
 
     Attributes
     ----------
@@ -41,10 +43,12 @@ class FitTask:
     unfitted : callable
         Takes the position of a member, and returns a new, unfitted clone of it.
     exact : sequence of bool
-        For each member, whether it must equal its own fit when it has a seed.
-        Otherwise it may be the fit of another seed, the same on every run.
+        For each member, whether it must equal its own fit when it has a fixed
+        ``random_state``. Otherwise it may be the fit that another ``random_state``
+        would give, the same on every run.
     n_jobs : int
-        How many cores this task may use. Above one, they would otherwise be idle.
+        How many cores this task may use. It is above one only if those cores would
+        otherwise be idle.
     cache : dict
         Shared with other families that are fitted on the same X, y and ``params``.
     is_classifier : bool
@@ -68,7 +72,10 @@ class FitTask:
 
 
 class SharedFit(ABC):
-    """One fit that answers for a family of candidates.
+    """Base class for computing several candidates from a single fit.
+
+    Candidates that differ only in the hyperparameters named in ``path`` form a
+    *family*, and are its *members*. One instance fits and predicts for all of them.
 
     A subclass sets ``path`` and ``arguments``, writes :meth:`fit` and
     :meth:`predict`, and is named in :func:`register_shared_fit`. For a classifier,
@@ -78,22 +85,23 @@ class SharedFit(ABC):
     Parameters
     ----------
     settings : list of dict
-        The constructor arguments of each member of the family.
+        The hyperparameters of each member of the family.
 
     Attributes
     ----------
     path : tuple of str
-        The arguments that may differ within a family.
+        The names of the hyperparameters that may differ within a family.
     arguments : dict
-        For each constructor argument, a test of the values that this fit honours. A
-        candidate that fails one, or that sets an argument not listed here, is fitted
-        in the ordinary way.
+        For each hyperparameter, a function that returns whether this fit supports a
+        value. A candidate with an unsupported value, or with a non-default value for a
+        hyperparameter not listed here, is fitted by its own ``fit``.
     fit_parameters : tuple of str
-        The keyword arguments of the estimator's ``fit`` that this fit honours.
+        The keyword arguments of the estimator's ``fit`` that this fit supports.
     is_cheap : bool
-        Whether it costs so little that racing should leave it alone.
+        Whether it is so fast that a search with ``race`` should not drop its members.
     n_real_fits : float
-        How many fits of the estimator this one took, as ``summary()`` counts them.
+        The number of calls of the estimator's own ``fit`` that this fit is equivalent
+        to, as ``summary()`` counts them.
     n_seed_fits : float
         How many of those ``exact=False`` would have saved.
     postponed : sequence of int
@@ -105,7 +113,7 @@ class SharedFit(ABC):
 
     See Also
     --------
-    skaffine.smoothers.Smoother : The kind whose members are affine in y.
+    skaffine.smoothers.Smoother : The subclass for regressors that are affine in y.
     """
 
     path: ClassVar[tuple[str, ...]] = ()
@@ -122,7 +130,7 @@ class SharedFit(ABC):
 
     @classmethod
     def shared_arguments(cls, setting: Params) -> Params:
-        """Return the arguments on which the members of one family must agree.
+        """Return the hyperparameters on which the members of a family must agree.
 
         The default is all but ``path``. The result must not depend on the value of a
         number in ``path``.
@@ -131,22 +139,22 @@ class SharedFit(ABC):
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
-        """Say why a candidate cannot be computed here on this X, or return None."""
+        """Return the reason why a candidate is not supported on this X, or None."""
         return None
 
     @classmethod
     def saves_time(cls, X: Data, n_members: int) -> bool:
-        """Return whether this is likely to beat an ordinary fit of each member."""
+        """Return whether this is likely to be faster than fitting each member."""
         return True
 
     @classmethod  # noqa: B027
     def check_memory(cls, setting: Params, n_rows: int) -> None:
-        """Raise MemoryError, before any fit, if so many rows would not fit."""
+        """Raise MemoryError, before any fit, if this many samples need too much."""
 
     def prepare(self, X: Data) -> Data:
         """Return X as :meth:`fit` and :meth:`predict` take it.
 
-        That is in memory, and a copy if code of a user's might write to it.
+        X is loaded into memory, and copied if user-defined code might modify it.
         """
         return input_for((type(self), self.settings[0]), X)
 
@@ -165,24 +173,26 @@ class SharedFit(ABC):
 
     @abstractmethod
     def predict(self, X: Data) -> Array:
-        """Return predictions of shape (n_rows, n_members, n_targets).
+        """Return predictions of shape (n_samples, n_members, n_targets).
 
-        A classifier's are labels. It is asked only if it has one target.
+        For a classifier these are labels, and this is called only for one target.
         """
 
     def predict_proba(self, X: Data) -> Array | None:
-        """Return probabilities of shape (n_rows, n_members, n_classes).
+        """Return probabilities of shape (n_samples, n_members, n_classes).
 
-        The classes are the sorted labels of the training rows. The default, None,
-        has each member asked in turn, through :meth:`fitted_estimator`.
+        The classes are the sorted labels of the training samples. If this returns None,
+        as by default, each member is built by :meth:`fitted_estimator` and its own
+        method is called.
         """
         return None
 
     def decision_function(self, X: Data) -> Array | None:
         """Return the members' decision functions, stacked along the second axis.
 
-        The shape is (n_rows, n_members) for two classes. The default, None, has each
-        member asked in turn, through :meth:`fitted_estimator`.
+        The shape is (n_samples, n_members) for two classes. If this returns None, as by
+        default, each member is built by :meth:`fitted_estimator` and its own method is
+        called.
         """
         return None
 
@@ -191,17 +201,18 @@ class SharedFit(ABC):
     ) -> list[Array] | None:
         """Cross-validate at once, in place of one fit for each split.
 
-        The task has all the rows, and each split has arrays ``train`` and ``test``
-        and a flag ``trains_on_rest``. Return what :meth:`predict` would give for each
-        split's test rows, or None to have the splits fitted one by one.
+        The task has all the samples. Each split has index arrays ``train`` and
+        ``test``, and a flag ``trains_on_rest``, which is True if ``train`` is all the
+        samples that are not in ``test``. Return what :meth:`predict` would give for
+        each validation fold, or None to have the splits fitted one by one.
         """
         return None
 
     def fitted_attributes(self, index: int, flat: bool) -> Params | None:
         """Return the attributes that one member's own ``fit`` would set.
 
-        ``flat`` says that y had one axis. The default, None, has the few members
-        that are kept fitted in the ordinary way.
+        ``flat`` is True if y was one-dimensional. If this returns None, as by default,
+        the few members that are needed as estimators are fitted by their own ``fit``.
         """
         return None
 
@@ -222,7 +233,7 @@ class SharedFit(ABC):
         return [each.predict(input_for(each, X)) for each in estimators]
 
     def release(self) -> None:  # noqa: B027
-        """Drop all that :meth:`predict` and :meth:`fitted_estimator` do not use."""
+        """Free whatever :meth:`predict` and :meth:`fitted_estimator` do not need."""
 
     def _checked(self, task: FitTask) -> tuple[Data, Array, Array | None]:
         """The arguments of :meth:`fit`. Note what a real fit would record of them."""

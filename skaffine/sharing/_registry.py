@@ -23,7 +23,7 @@ def register_shared_fit(estimator_type: type, shared_fit: type[SharedFit]) -> No
         An estimator class. Only this exact type matches, never a subclass, since a
         subclass may fit differently.
     shared_fit : type
-        The subclass of :class:`SharedFit` that computes families of it.
+        The subclass of :class:`SharedFit` that fits several such estimators at once.
     """
     if not isinstance(estimator_type, type):
         raise TypeError(f"estimator_type must be a class; got {estimator_type!r}.")

@@ -135,8 +135,8 @@ def require_training_rows(X: Data, expected: str) -> None:
     if fingerprint(X) != expected:
         raise ValueError(
             "AffineRegressor can predict only the X that it was fitted on, in the same "
-            "order: A and b say nothing of other rows. To predict elsewhere, or to "
-            "cross-validate, use a regressor that is a function of X."
+            "order: A and b do not define predictions for other samples. To predict "
+            "elsewhere, or to cross-validate, use a regressor that is a function of X."
         )
 
 

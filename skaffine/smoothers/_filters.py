@@ -69,8 +69,8 @@ class FilterSmoother(Smoother):
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         if weights is not None and np.ptp(weights) > 0:
             raise ValueError(
-                "A filter takes no sample_weight. For rows of unequal precision use "
-                "SmoothingSpline or LocalRegressor."
+                "A filter takes no sample_weight. For samples with unequal weights, "
+                "use SmoothingSpline or LocalRegressor."
             )
         points = check_array(X, dtype=np.float64)
         check_lengths(len(points), len(Y))

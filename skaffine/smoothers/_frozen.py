@@ -19,8 +19,8 @@ from ._evidence import evidence_of_fit
 from ._registry import smoother_for
 
 SEEN = (
-    "A frozen {} seems to have been fitted on these very rows ({}). It is scored as "
-    "if it had never seen y, so it will get too much weight. Fit it on other rows, "
+    "A frozen {} seems to have been fitted on these very rows ({}). It is scored as if "
+    "it did not depend on y, so it will get too much weight. Fit it on other samples, "
     "or pass it unfrozen to QAggregatedSearchCV."
 )
 

@@ -14,7 +14,7 @@ from .._typing import Array
 _TOLERANCE = 0.01
 _CURE = (
     "A filter needs every point of an equally spaced grid exactly once, so it cannot "
-    "be cross-validated by splitting rows. For other designs use SmoothingSpline or "
+    "be cross-validated by leaving samples out. For other data, use SmoothingSpline or "
     "LocalRegressor."
 )
 

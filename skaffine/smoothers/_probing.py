@@ -44,7 +44,9 @@ class ProbedSmoother(Smoother):
         except (NotAffineError, MemoryError):
             raise
         except Exception as error:
-            raise NotAffineError(f"it fails on other targets ({error})") from error
+            raise NotAffineError(
+                f"its fit fails on other values of y ({error})"
+            ) from error
 
     def _probe(self, Y: Array) -> None:
         X, n = self._training[0], len(Y)
@@ -59,8 +61,8 @@ class ProbedSmoother(Smoother):
         self._require_close(mixed, 1e3 * one - 7 * other, 1e3 * first)
         if n > MAX_ROWS:
             raise NotAffineError(
-                f"probing it needs a dense {n} x {n} matrix, and stops at "
-                f"{MAX_ROWS} rows"
+                f"finding its hat matrix by repeated fits needs a dense {n} x {n} "
+                f"matrix, and is limited to {MAX_ROWS} samples"
             )
         self._A = self._matrix_at(X, self._offset, one, other)
         self._require_close(self._A @ Y, self._values - self._offset, Y)
@@ -94,8 +96,8 @@ class ProbedSmoother(Smoother):
             needed = (perf_counter() - start) * n / (i + 1)
             if i == 4 and needed > MAX_SECONDS:
                 raise NotAffineError(
-                    f"probing it takes {n} fits, about {needed:.0f} s, and the limit "
-                    f"is {MAX_SECONDS:.0f} s"
+                    f"finding its hat matrix takes {n} fits, about {needed:.0f} s, and "
+                    f"the limit is {MAX_SECONDS:.0f} s"
                 )
         return A
 

@@ -5,7 +5,9 @@ from ._base import Smoother
 
 
 def register_smoother(estimator_type: type, smoother: type[Smoother]) -> None:
-    """Give a kind of affine regressor a fast path, in the regressor and the search.
+    """Let candidates of one affine regressor class share their fits.
+
+    This applies in :class:`~skaffine.QAggregatedRegressor` and in the searches.
 
     Parameters
     ----------
@@ -13,7 +15,7 @@ def register_smoother(estimator_type: type, smoother: type[Smoother]) -> None:
         A regressor class. Only this exact type matches, never a subclass, since a
         subclass may fit differently.
     smoother : type
-        The subclass of :class:`Smoother` that computes families of it.
+        The subclass of :class:`Smoother` that fits several such regressors at once.
     """
     if not (isinstance(smoother, type) and issubclass(smoother, Smoother)):
         raise TypeError(f"smoother must be a subclass of Smoother; got {smoother!r}.")

@@ -27,7 +27,7 @@ def positions(X: Array) -> Array:
     if X.shape[1] != 1:
         raise ValueError(
             f"SmoothingSpline takes one feature, but X has {X.shape[1]}. Select one "
-            "column, or use LocalRegressor or KernelRidge, which take any number."
+            "feature, or use LocalRegressor or KernelRidge, which take any number."
         )
     return X[:, 0]
 
@@ -53,8 +53,8 @@ class Knots:
         self._mean_gap = np.ptp(self.x) / (len(self.x) - 1) if len(self.x) > 1 else 1.0
         if not 1e-90 < self._mean_gap < 1e90:  # its cube must be a float
             raise ValueError(
-                f"The positions in X are about {self._mean_gap:.0e} apart, which is "
-                "out of range for a cubic spline. Rescale X."
+                f"The values in X are about {self._mean_gap:.0e} apart, which is out "
+                "of range for a cubic spline. Rescale X."
             )
         self._gaps = np.diff(self.x) / self._mean_gap
 

@@ -41,9 +41,11 @@ def _is_classifier(blend: "QAggregatedBlend") -> bool:
 class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
     """A weighted mean of several regressors, or of several classifiers' probabilities.
 
-    Every candidate is cross-validated on the same folds, with the shared fits of
-    :class:`QAggregatedSearchCV`. The weights are chosen on the held-out predictions,
-    and only the candidates that get weight, and the best one, are refitted.
+    Each entry of ``estimators`` is an *item*, and gives one candidate or, if it is a
+    search, several. Every candidate is cross-validated on the same folds, sharing fits
+    as in :class:`QAggregatedSearchCV`. The weights are chosen on the out-of-fold
+    predictions, and only the candidates that get weight, and the best one, are
+    refitted.
 
     Parameters
     ----------
@@ -51,72 +53,76 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
         All regressors or all classifiers. Each may be a pipeline with its own
         preprocessing. A grid or randomised search, skaffine's or scikit-learn's, stands
         for all its candidates; its own ``cv``, ``scoring`` and ``refit`` are ignored.
-        The items are cloned, never changed.
+        The items are cloned, and never modified.
     scoring : str or callable, default=None
         The one metric of ``cv_results_``, ``best_*`` and ``score``. None is R² or
         accuracy. The weights of regressors follow it. Those of classifiers follow the
         log loss if it is "neg_log_loss", and otherwise the Brier score.
     cv : int, splitter or iterable, default=None
-        The splits; None is five folds. As in GridSearchCV, a number of folds is
-        stratified for classifiers and is not shuffled. If ``fit`` gets ``groups``,
-        such folds keep each group whole.
+        The cross-validation splitting strategy. None means five folds. As in
+        GridSearchCV, a number of folds is stratified for classifiers and is not
+        shuffled. If ``fit`` gets ``groups``, such folds keep each group whole.
     penalty : float, default=0.1
-        In [0, 1]. With 1, the candidate of least held-out loss is selected. With 0,
-        this is stacking with convex weights.
+        Strength of the penalty on combining candidates, in [0, 1]. With 1, the
+        candidate with the lowest validation loss is selected. With 0, this is stacking
+        with convex weights.
     exact : bool, default=True
         If True, candidates with a fixed ``random_state`` get the same scores as in
         GridSearchCV. With False, more work is shared.
     race : bool or "halving", default=False
-        Whether to stop fitting candidates that are behind, as in
-        :class:`QAggregatedSearchCV`. The best of each class of estimator stays in.
+        Whether to stop cross-validating candidates that score poorly on the first
+        splits, as in :class:`QAggregatedSearchCV`. The best of each class of estimator
+        stays in.
     max_time : float, default=None
         The seconds after which no new fit starts, as in :class:`QAggregatedSearchCV`.
     memory : str, path or joblib.Memory, default=None
         Where to keep finished fits' results, as in :class:`QAggregatedSearchCV`.
     store_oof : bool, default=False
-        Whether to keep ``oof_predictions_``.
+        If True, store the out-of-fold predictions in ``oof_predictions_``.
     n_jobs : int, default=None
         Number of jobs to run in parallel, through joblib.
     verbose : int, default=0
         If greater than zero, show the progress of the fit. From 3 on, print each
         candidate's scores instead.
     error_score : "raise" or float, default=nan
-        The score of a failed fit. A candidate that fails on a split gets weight zero.
+        Value to assign to the score if a fit fails. If "raise", the error is raised. A
+        candidate that fails on a split gets weight zero.
 
     Attributes
     ----------
     weights_ : ndarray of shape (n_candidates,)
-        Non-negative, with sum one. The candidates are in the order of the items.
+        The weight of each candidate. The weights are non-negative and sum to one. The
+        candidates are in the order of the items.
     support_ : ndarray of shape (n_support,)
         The indices of the candidates with positive weight.
     estimators_ : list of estimators
-        Those candidates, fitted to all the rows.
+        Those candidates, refitted on the whole dataset.
     cv_results_ : dict
         The table of :class:`QAggregatedSearchCV`, with each candidate's item as
         ``name``. An item without a name is called after the class of its model.
     oof_predictions_ : ndarray, shaped as y, or (n_samples, n_classes)
-        With ``store_oof``, the blend's held-out predictions or probabilities. The
-        weights were chosen on these rows, so their error is a little optimistic.
+        With ``store_oof``, the blend's out-of-fold predictions or probabilities. The
+        weights were chosen on these samples, so their error is a little optimistic.
     classes_ : ndarray of shape (n_classes,)
         For classifiers, the labels.
     temperatures_ : ndarray of shape (n_candidates,)
         For classifiers. A candidate without ``predict_proba`` gives the softmax of its
-        decision function over this number, which is fitted on the held-out rows. It is
-        NaN for the other candidates.
+        decision function over this number, which is fitted on the validation folds. It
+        is NaN for the other candidates.
     best_index_ : int
-        The candidate with the best mean held-out score.
+        The candidate with the best mean cross-validated score.
     best_params_ : dict
-        Its point of its item's grid.
+        Its hyperparameters, from its item's grid.
     best_score_ : float
         Its score, which is not that of the blend.
     best_estimator_ : estimator
-        That candidate, fitted to all the rows. It may have no weight.
+        That candidate, refitted on the whole dataset. It may have no weight.
     scorer_ : callable
         The scorer.
     n_splits_ : int
-        The number of splits.
+        The number of cross-validation splits.
     refit_time_ : float
-        Seconds spent fitting the support and the best candidate.
+        Seconds spent refitting the candidates with positive weight and the best one.
     dual_gap_ : float
         The duality gap: the objective at ``weights_`` exceeds its minimum by at most
         this much. NaN unless the weights minimise a squared error or the log loss.
@@ -135,9 +141,10 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
 
     Notes
     -----
-    With L for the loss on the held-out rows and ``p_j`` for candidate j's predictions,
-    the weights minimise ``(1 - penalty) L(sum_j w_j p_j) + penalty sum_j w_j L(p_j)``.
-    This is a heuristic: the theorems do not cover weights from cross-validation.
+    With L for the loss on the validation folds and ``p_j`` for candidate j's
+    predictions, the weights minimise ``(1 - penalty) L(sum_j w_j p_j) + penalty sum_j
+    w_j L(p_j)``. This is a heuristic: the theorems do not cover weights from
+    cross-validation.
 
     Examples
     --------
@@ -198,8 +205,8 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
     ) -> "QAggregatedBlend":
         """Return an unfitted blend of the best few candidates of each fitted search.
 
-        The searches chose those candidates on their own training rows, so scores of the
-        blend on the same rows are optimistic. To assess a blend by cross-validation,
+        The searches chose those candidates on their own training data, so scores of the
+        blend on the same samples are optimistic. To assess a blend by cross-validation,
         give unfitted searches to the class itself.
 
         Parameters
@@ -229,13 +236,13 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
         Parameters
         ----------
         X : {array-like, sparse matrix, dataframe} of length n_samples
-            Whatever the items accept. Each gets it as it is.
+            Training data, in any form that the items accept. Each gets it unchanged.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             Numbers for regressors, or one label for each sample for classifiers.
         **params : dict
             ``groups`` goes to the splitter. ``sample_weight`` goes to the last step of
-            each item, and weighs the held-out losses. ``<name>__<parameter>`` goes to
-            the item of that name, and anything else to all the items. With metadata
+            each item, and weights the validation losses. ``<name>__<parameter>`` goes
+            to the item of that name, and anything else to all the items. With metadata
             routing enabled, each gets what it has requested.
 
         Returns
@@ -319,7 +326,7 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
         estimator : estimator
             For regressors, what :meth:`QAggregatedSearchCV.to_sklearn` gives. For
             classifiers, a :class:`~sklearn.ensemble.VotingClassifier` with soft voting.
-            There, a member that has only a decision function is inside a
+            There, an estimator that has only a decision function is inside a
             :class:`~sklearn.ensemble.StackingClassifier`, whose logistic regression
             holds its temperature.
         """
@@ -383,7 +390,7 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
         return {**nested_params(self.estimators), **params} if deep else params
 
     def set_params(self, **params: Any) -> "QAggregatedBlend":
-        """Set parameters. An item's name replaces it; ``name__key`` reaches in."""
+        """Set parameters. ``name`` replaces an item, and ``name__key`` modifies it."""
         estimators = params.pop("estimators", self.estimators)
         self.estimators, rest = set_nested(estimators, params, self.get_params(False))
         return super().set_params(**rest)

@@ -19,7 +19,7 @@ LENGTH = 40
 
 
 def default_candidates(data: TrainingRows) -> list[Candidate]:
-    """Return standardised ridge, from all but least squares to all but the mean."""
+    """Return standardised ridge, from nearly least squares to nearly the mean of y."""
     rows, weights = data.counted, data.weights
     params = {} if weights is None else {"sample_weight": weights}
     scaler = StandardScaler(with_mean=not sparse.issparse(rows.X))
@@ -29,7 +29,8 @@ def default_candidates(data: TrainingRows) -> list[Candidate]:
     except (TypeError, ValueError) as error:
         raise type(error)(
             f"{error}\nWith estimators=None, X must hold finite numbers. For text or "
-            "gaps, pass a Pipeline that encodes and imputes, and a param_grid."
+            "missing values, pass a Pipeline that encodes and imputes, and a "
+            "param_grid."
         ) from error
     top = singular.max(initial=0.0) ** 2 or 1.0
     bottom = (singular[singular**2 > 1e-10 * top] ** 2).min(initial=top)

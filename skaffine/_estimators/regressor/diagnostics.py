@@ -43,8 +43,9 @@ def warn_at_grid_edge(
     ):
         which, where = ("smallest", "smaller") if smallest else ("largest", "larger")
         warn(
-            f"The weight sits at the {which} alpha in the grid ({alpha:.3g}), and the "
-            f"criterion is still falling there. Extend the grid to {where} values.",
+            f"Most of the weight is on the {which} alpha in the grid ({alpha:.3g}), "
+            f"and the criterion is still decreasing there. Extend the grid to {where} "
+            "values.",
             GridEdgeWarning,
         )
 
@@ -71,10 +72,11 @@ def warn_of_repeats(X: Data, Y: Array) -> None:
     copies = _repeats(by_x * len(Y) + by_y[: len(by_x)])
     if copies >= max(2, _MANY_REPEATS * len(by_x), 0.8 * _repeats(by_x)):
         warn(
-            f"{copies / len(by_x):.0%} of the rows are exact repeats, in X and y, of "
-            "other rows. A repeat predicts its twin, so the noise estimate may be too "
-            "low. Merge repeats into sample_weight, give noise_variance, or use "
-            "QAggregatedSearchCV with GroupKFold.",
+            f"{copies / len(by_x):.0%} of the samples are exact repeats, in X and y, "
+            "of other samples. In leave-one-out, each is predicted from its "
+            "duplicate, so the noise estimate may be too low. Merge repeats into "
+            "sample_weight, give noise_variance, or use QAggregatedSearchCV with "
+            "GroupKFold.",
             NoiseEstimateWarning,
         )
 

@@ -39,7 +39,7 @@ class InSampleOutcome(Outcome):
 
 @dataclass(frozen=True)
 class InSampleWork:
-    """Fits a family, takes its figures, and lets the decomposition go."""
+    """Fits a family, records its residuals and traces, and frees its decomposition."""
 
     need: Need
     all_norms: bool  # Whether to bound even the norms that take an iteration.

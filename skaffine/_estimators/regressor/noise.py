@@ -13,8 +13,8 @@ from ...noise._names import NAMED
 from .training import TrainingRows
 
 _ALLOWED = (
-    "a number >= 0, one such number for each target or for each row, a callable "
-    f"(X, y) -> float, or one of {', '.join(map(repr, ['auto', *NAMED]))}"
+    "a number >= 0, one such number for each target or for each sample, a callable (X, "
+    f"y) -> float, or one of {', '.join(map(repr, ['auto', *NAMED]))}"
 )
 
 

@@ -18,7 +18,7 @@ EXCLUDED = "Those candidates get weight zero."
 
 
 class Risk:
-    """Every candidate's figures, side by side. A failed candidate has NaN."""
+    """The residual sums, traces and norms of all candidates; NaN for failed ones."""
 
     def __init__(
         self,
@@ -59,7 +59,7 @@ class Risk:
 
     def _overflows(self, candidates: Sequence[Candidate]) -> Failed:
         failure = Failure(
-            "ValueError", "Its residuals are not finite, or too large to square."
+            "ValueError", "Its residuals are not finite, or their squares overflow."
         )
         total = self.traces + (self.sums.rss + self.sums.loo).sum(axis=1)
         lost = np.flatnonzero(self.finite & ~np.isfinite(total))

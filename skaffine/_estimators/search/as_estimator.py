@@ -1,4 +1,4 @@
-"""The aggregate, dressed as the searched estimator for the sake of scorers."""
+"""Scoring the mix with a scorer that expects an instance of the searched estimator."""
 
 import copy
 from typing import Any

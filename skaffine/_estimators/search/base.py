@@ -39,12 +39,13 @@ class BaseSearch(SearchInterface, CallbackSupportMixin):
         Parameters
         ----------
         X : {array-like, sparse matrix, dataframe} of length n_samples
-            Whatever the estimator accepts.
+            Training data, in any form that the estimator accepts.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
             Target values.
         **params : dict
-            For the estimator, the splitter and the scorers, as in GridSearchCV.
-            Sample weights that reach the final step also weigh the residuals.
+            Parameters passed to the estimator's ``fit``, the splitter and the scorers,
+            as in GridSearchCV. Sample weights that reach the final step also weigh the
+            residuals.
 
         Returns
         -------

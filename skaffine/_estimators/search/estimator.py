@@ -13,63 +13,71 @@ from .base import BaseSearch, settings_of
 
 
 class QAggregatedSearchCV(BaseSearch):
-    """GridSearchCV, with shared fits, predicting with a mix of the candidates.
+    """A faster GridSearchCV that predicts with a weighted mean of its candidates.
 
-    The arguments, ``cv_results_`` and ``best_*`` are those of
-    :class:`~sklearn.model_selection.GridSearchCV`. Candidates share one fit for each
-    fold where that gives the same scores, and the others are fitted in the ordinary
-    way. For a regressor, ``predict`` and ``score`` use a convex combination of the
-    candidates. For any other estimator they use the best one.
+    The parameters, ``cv_results_`` and ``best_*`` are those of
+    :class:`~sklearn.model_selection.GridSearchCV`. Each combination of hyperparameters
+    is a *candidate*. Several candidates share one fit on each training fold where that
+    gives the same scores, and the others are fitted one by one. For a regressor,
+    ``predict`` and ``score`` use a weighted mean of the candidates' predictions, called
+    the *mix*. For any other estimator they use the best candidate.
 
     Parameters
     ----------
     estimator : estimator
-        Any estimator or pipeline. It is cloned, never changed.
+        Any estimator or pipeline. It is cloned, and never modified.
     param_grid : dict or list of dicts
-        Lists of values, by parameter name.
+        Dictionary with hyperparameter names as keys and lists of values to try, or a
+        list of such dictionaries.
     scoring : str, callable, list, tuple or dict, default=None
-        What ``cv_results_`` reports, and ``best_*`` and the weights follow. None is
-        the estimator's own ``score``.
+        The metric or metrics that evaluate the candidates on the validation folds. They
+        are reported in ``cv_results_``, and decide ``best_*`` and the weights. If None,
+        the estimator's ``score`` method is used.
     n_jobs : int, default=None
         Number of jobs to run in parallel, through joblib.
     refit : bool, str or callable, default=True
-        Whether to fit the support and the best candidate to all the rows. With
-        several metrics, the name of the one that picks the best. A callable gets
-        ``cv_results_`` and returns ``best_index_``.
+        Whether to refit the best candidate, and those with positive weight, on the
+        whole dataset. With several metrics, give the name of the one that selects the
+        best candidate. A callable gets ``cv_results_`` and returns ``best_index_``.
     cv : int, splitter or iterable, default=None
-        The splits; None is five folds. If they are not a partition, their held-out
-        rows are stacked.
+        The cross-validation splitting strategy. None means five folds. If the
+        validation folds overlap or leave samples out, the weights are chosen on the
+        concatenation of those folds.
     verbose : int, default=0
         If greater than zero, show the progress of the fit. From 3 on, print each
         candidate's scores on each split instead.
     pre_dispatch : int or str, default="2*n_jobs"
-        How many tasks joblib queues ahead.
+        Number of jobs that joblib dispatches ahead of their execution.
     error_score : "raise" or float, default=nan
-        The score of a failed fit. A candidate that fails on a split gets weight zero.
+        Value to assign to the score if a fit fails. If "raise", the error is raised. A
+        candidate that fails on a split gets weight zero.
     return_train_score : bool, default=False
-        Whether to score the training rows too.
+        If True, ``cv_results_`` also includes the scores on the training folds.
     penalty : float, default=0.5
-        In [0, 1]. With 1, the candidate of least held-out loss is selected.
-        With 0, this is stacking with convex weights.
+        Strength of the penalty on combining candidates, in [0, 1]. With 1, the
+        candidate with the lowest validation loss is selected. With 0, this is stacking
+        with convex weights.
     per_target : bool, default=False
         Whether each target gets its own weights.
     loss : {"auto", "squared_error"}, default="auto"
-        What the weights minimise on the held-out rows. "auto" follows ``scoring``,
-        and puts all the weight on the best candidate where a mix cannot be judged or
-        scores below it: for a squared error, by over 5% of the loss. "squared_error" is
-        in the units of y, whatever ``scoring`` is.
+        The loss that the weights minimise on the validation folds. "auto" follows
+        ``scoring``. It puts all the weight on the best candidate if a mix cannot be
+        scored, or if the mix scores worse than that candidate (for a squared error, by
+        more than 5% of the loss). "squared_error" is the squared error in the units of
+        y, whatever ``scoring`` is.
     exact : bool, default=True
-        Whether a seeded candidate must score exactly as its own fit does. With False,
-        more work is shared, and its scores are those of another seed, the same on
-        every run. ``best_estimator_`` equals its own fit either way.
+        If True, estimators with a fixed ``random_state`` get the same scores as in
+        GridSearchCV. If False, more work is shared, and their scores are those that
+        another ``random_state`` would give, the same on every run. In both cases,
+        ``best_estimator_`` is the model that its own ``fit`` gives.
     race : bool or "halving", default=False
-        Whether to stop fitting candidates that are behind. "halving" keeps the best
-        third after each split, and works with any scorer. True drops only those that
-        are clearly worse than the leader. A dropped candidate has NaN for the splits
-        that it missed, and no weight. Both are heuristics, and may drop the candidate
-        that would have been best.
+        Whether to stop cross-validating candidates that score poorly on the first
+        splits. "halving" keeps the best third after each split, and works with any
+        scorer. True drops only those that are clearly worse than the best so far. A
+        dropped candidate has NaN for the splits that it missed, and no weight. Both are
+        heuristics, and may drop the candidate that would have been best.
     store_oof : bool, default=False
-        Whether to keep ``oof_predictions_``.
+        If True, store the out-of-fold predictions in ``oof_predictions_``.
     max_time : float, default=None
         A limit in seconds. No new fit starts after it, except those that one candidate
         needs to be complete, and the refit. The candidates that were cut short have
@@ -81,37 +89,40 @@ class QAggregatedSearchCV(BaseSearch):
     Attributes
     ----------
     weights_ : ndarray of shape (n_candidates,) or (n_targets, n_candidates)
-        Non-negative, with sum one. There are two axes with ``per_target``.
+        The weight of each candidate. The weights are non-negative and sum to one. With
+        ``per_target=True``, there is one row for each target.
     support_ : ndarray of shape (n_support,)
         The indices of the candidates with positive weight.
     estimators_ : list of regressors
-        Those candidates, fitted to all the rows. They may share fitted steps.
+        Those candidates, refitted on the whole dataset. They may share fitted steps.
     cv_results_ : dict
-        GridSearchCV's columns, then ``route``, ``weight`` and ``status``. A route names
-        the shared fit, or the reason for an ordinary one. A status is "complete",
-        "failed", "dropped" or "not run". Time that candidates share is divided among
-        them.
+        GridSearchCV's columns, then ``route``, ``weight`` and ``status``. ``route``
+        says how the candidate was fitted: it names the shared fit, or gives the reason
+        why the candidate was fitted on its own. ``status`` is "complete", "failed",
+        "dropped" or "not run". The time of a shared fit is divided among its
+        candidates.
     oof_predictions_ : ndarray, shaped as y, or (n_samples, n_classes)
-        With ``store_oof``, the mix's held-out prediction for each training row: the
-        mean if it was held out several times, and NaN if never. The weights were
-        chosen on these rows, so their error is a little optimistic. For a classifier,
-        these are the best candidate's probabilities, in the order of ``classes_``.
+        With ``store_oof``, the mix's out-of-fold prediction for each training sample:
+        the mean if the sample is in several validation folds, and NaN if it is in none.
+        The weights were chosen on these samples, so their error is a little optimistic.
+        For a classifier, these are the best candidate's probabilities, in the order of
+        ``classes_``.
     best_index_ : int
         The candidate that GridSearchCV would pick.
     best_params_ : dict
-        Its parameters.
+        Its hyperparameters.
     best_score_ : float
-        Its mean held-out score. Absent if ``refit`` is a callable.
+        Its mean cross-validated score. Not available if ``refit`` is a callable.
     best_estimator_ : regressor
-        That candidate, fitted to all the rows.
+        That candidate, refitted on the whole dataset.
     scorer_ : callable or dict
         The scorer, or one for each metric.
     multimetric_ : bool
         Whether there are several metrics.
     n_splits_ : int
-        The number of splits.
+        The number of cross-validation splits.
     refit_time_ : float
-        Seconds spent fitting the support and the best candidate.
+        Seconds spent refitting the candidates with positive weight and the best one.
     dual_gap_ : float
         The duality gap: the objective at ``weights_`` exceeds its minimum by at most
         this much. NaN unless the weights minimise a squared error.
@@ -126,14 +137,15 @@ class QAggregatedSearchCV(BaseSearch):
     See Also
     --------
     QAggregatedRandomizedSearchCV : The same, for candidates drawn at random.
-    QAggregatedRegressor : Weights with no data held out, for affine estimators.
+    QAggregatedRegressor : Weights without cross-validation, for affine estimators.
 
     Notes
     -----
-    With L for the loss on the held-out rows and ``p_j`` for candidate j's predictions,
-    the weights minimise ``(1 - penalty) L(sum_j w_j p_j) + penalty sum_j w_j L(p_j)``.
-    For squared error that is objective (2.2) of [1]_, with held-out residuals in place
-    of Mallows' Cp. The theorems there do not cover weights from cross-validation.
+    With L for the loss on the validation folds and ``p_j`` for candidate j's
+    predictions, the weights minimise ``(1 - penalty) L(sum_j w_j p_j) + penalty sum_j
+    w_j L(p_j)``. For squared error that is objective (2.2) of [1]_, with out-of-fold
+    residuals in place of Mallows' Cp. The theorems there do not cover weights from
+    cross-validation.
 
     References
     ----------

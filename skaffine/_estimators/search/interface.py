@@ -59,7 +59,7 @@ class SearchInterface(MetaEstimatorMixin, CrossValidatedAggregate):
     def predict(self, X: Data) -> Array:
         """Return the weighted sum of the predictions of ``estimators_``.
 
-        For other than regressors, call ``predict`` on ``best_estimator_``.
+        If the estimator is not a regressor, call ``predict`` on ``best_estimator_``.
         """
         check_is_fitted(self, "estimators_")
         if self._fitted_with["is_regression"]:
@@ -75,7 +75,10 @@ class SearchInterface(MetaEstimatorMixin, CrossValidatedAggregate):
         check_is_fitted(self, "estimators_")
         name = self.refit if isinstance(self.scorer_, dict) else SINGLE
         if not isinstance(name, str):
-            raise ValueError("With several metrics, score needs refit to name one.")
+            raise ValueError(
+                "With several metrics, set refit to the name of the one that score "
+                "should use."
+            )
         if routing_enabled():
             params = process_routing(self, "score", **params)[f"scorer_{name}"]["score"]
         elif params.keys() - {"sample_weight"}:

@@ -13,25 +13,26 @@ from .base import BaseSearch
 
 
 class QAggregatedRandomizedSearchCV(BaseSearch):
-    """RandomizedSearchCV, with shared fits, predicting with a mix of the candidates.
+    """A faster RandomizedSearchCV that predicts with a weighted mean of candidates.
 
-    It draws the candidates that
+    It draws the same candidates (combinations of hyperparameters) that
     :class:`~sklearn.model_selection.RandomizedSearchCV` draws for the same
-    ``random_state``. From there on it is :class:`QAggregatedSearchCV`, and has the
+    ``random_state``. After that it works like :class:`QAggregatedSearchCV`, and has the
     same attributes and methods.
 
     Parameters
     ----------
     estimator : estimator
-        Any estimator or pipeline. It is cloned, never changed.
+        Any estimator or pipeline. It is cloned, and never modified.
     param_distributions : dict or list of dicts
-        Lists of values, or distributions with an ``rvs`` method, by parameter name.
+        Dictionary with hyperparameter names as keys, and as values either lists or
+        distributions with an ``rvs`` method. Or a list of such dictionaries.
     n_iter : int, default=10
         How many candidates to draw.
     scoring, n_jobs, refit, cv, verbose, pre_dispatch : see QAggregatedSearchCV
         As in RandomizedSearchCV.
     random_state : int or RandomState, default=None
-        Seeds the draw of the candidates.
+        Controls the random sampling of the candidates.
     error_score, return_train_score : see QAggregatedSearchCV
         As in RandomizedSearchCV.
     penalty, per_target, loss, exact, race, store_oof : see QAggregatedSearchCV
@@ -45,9 +46,9 @@ class QAggregatedRandomizedSearchCV(BaseSearch):
 
     Notes
     -----
-    Candidates share a fit only where they agree on all but a few arguments, such as
-    ``alpha`` or ``n_estimators``. Random draws of several continuous arguments seldom
-    do, and then it is ``race=True`` that saves time.
+    Candidates share a fit only if they differ in just a few hyperparameters, such as
+    ``alpha`` or ``n_estimators``. Random draws of several continuous hyperparameters
+    seldom do, and then it is ``race=True`` that saves time.
 
     Examples
     --------

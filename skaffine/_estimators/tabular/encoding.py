@@ -52,9 +52,10 @@ class TableEncoder(VersionedState, BaseEstimator):
     encodings_ : list of dict
         For each column of X, its kind and what was learned about it.
     n_features_in_ : int
-        The number of columns seen in ``fit``.
+        Number of features seen during ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if X had any.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
     """
 
     encodings_: list[Params]

@@ -52,10 +52,10 @@ def allow_for_copies(splits: Splits, first_copies: Array, may_move: bool) -> Spl
     share = np.concatenate(leaked).mean()
     if share > 0.1:
         warn(
-            f"{share:.0%} of the validation rows have an exact copy among the training "
-            "rows of their split. Unless new rows will repeat these too, the scores "
-            "are too good, and candidates that memorise get too much weight. Drop the "
-            "duplicate rows, or pass groups that keep them together."
+            f"{share:.0%} of the validation samples have an exact copy in the training "
+            "fold of their split. Unless new data will repeat these samples too, the "
+            "scores are optimistic, and candidates that overfit get too much weight. "
+            "Drop the duplicate rows, or pass groups that keep them together."
         )
     return splits
 
@@ -69,7 +69,10 @@ def _among_counted(splits: Splits, counted: Array) -> Splits:
         if len(train) and len(test):
             kept.append((train, test))
     if not kept:
-        raise ValueError("cv has no split with rows of positive weight on both sides.")
+        raise ValueError(
+            "cv has no split with samples of positive weight in both its training fold "
+            "and its validation fold."
+        )
     return kept
 
 

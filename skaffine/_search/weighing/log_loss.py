@@ -52,7 +52,7 @@ def log_loss_weights(
         weights, is_sparse = (1 - step) * weights + step * goal, step == 1
     warn(
         f"The weights did not converge: their log loss may be {gap:.3g} above the "
-        "least. Use another scoring to weigh by the Brier score.",
+        "minimum. Use another scoring to weigh by the Brier score.",
         ConvergenceWarning,
     )
     return Aggregation(weights, gap, _MAX_STEPS)

@@ -102,8 +102,8 @@ class RadiusNeighborsSmoother(NeighborhoodSmoother):
                 ]
         if np.isnan(means).any():
             warn(
-                "Some rows have no neighbors within the radius, so their predictions "
-                "are NaN. Use a larger radius.",
+                "Some samples have no neighbors within the radius, so their "
+                "predictions are NaN. Use a larger radius.",
             )
         return means
 
@@ -191,9 +191,9 @@ class RadiusNeighborsSmoother(NeighborhoodSmoother):
         loo = Y[:, None] - held_out
         if (isolated := self._charge_isolated(loo, Y)).any():
             self.notes.append(
-                f"With radius={self._radii[isolated > 0].max():g} or less, some rows "
-                "have no neighbor but themselves, and RadiusNeighborsRegressor "
-                "predicts NaN for new rows like them. Use a larger radius."
+                f"With radius={self._radii[isolated > 0].max():g} or less, some "
+                "samples have no neighbor but themselves, and RadiusNeighborsRegressor "
+                "predicts NaN for new samples like them. Use a larger radius."
             )
         return InSample(residuals, leverages, loo)
 
