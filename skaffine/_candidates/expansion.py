@@ -104,7 +104,7 @@ def _along_paths(
 
 
 def from_list(named: Iterable[tuple[str | None, Estimator]]) -> list[Candidate]:
-    """Make a candidate of each estimator. Its ``params`` are what sets it apart."""
+    """Make a candidate of each estimator. Its ``params`` are those that vary."""
     names, estimators = zip(*named)
     numbers: dict[Key, int] = {}
     templates = [Template(estimator, {}, numbers) for estimator in estimators]

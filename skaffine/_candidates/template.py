@@ -1,4 +1,4 @@
-"""What the engine knows of an estimator, without holding a copy of it."""
+"""Templates: the structure and tags of an estimator, without a copy of it."""
 
 import inspect
 from functools import cached_property
@@ -176,7 +176,7 @@ class Template:
 
 
 def tags_of(estimator: Estimator) -> Tags | None:
-    """Return an estimator's tags, or None if it has none or is not sound."""
+    """Return an estimator's tags, or None if it has none or reading them fails."""
     try:
         return get_tags(estimator) if hasattr(estimator, "__sklearn_tags__") else None
     except (AttributeError, TypeError, ValueError, IndexError):

@@ -1,4 +1,4 @@
-"""Keeping data that candidates share out of reach of code that might change it."""
+"""Copying shared data before it is given to code that might modify it in place."""
 
 import copy
 from collections.abc import Sequence
@@ -82,7 +82,7 @@ def predicted(model: Estimator, X: Data) -> Array:
 
 
 def is_stock(value: Any, parents: Parents = ()) -> bool:
-    """Return whether this runs only known code, and never works in place.
+    """Return whether this runs only known library code that never modifies its input.
 
     The value is an estimator, an argument of one, or a dict of arguments.
     """

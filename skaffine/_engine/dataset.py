@@ -36,7 +36,7 @@ class Dataset:
         self._views: dict[int, Any] | None = {}
 
     def __getstate__(self) -> Params:
-        """Workers do without the views, which serve only families that stay here."""
+        """Leave out the views: only families fitted in the main process use them."""
         return {**vars(self), "_views": None}
 
     def features(self, split: Split | None, template: Template) -> Features:

@@ -1,4 +1,4 @@
-"""What comes back from the workers, and the one report of what went wrong."""
+"""The results that workers return, and the combined report of their failures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

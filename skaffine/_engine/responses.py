@@ -17,7 +17,7 @@ from .features import Features
 
 
 class Responses(NamedTuple):
-    """What the members of one fit answer for some rows."""
+    """The predictions, probabilities or decision functions of one fit's members."""
 
     # By method, and then by member: just what that method of the member returns.
     by_method: dict[str, Sequence[Any]]

@@ -150,7 +150,7 @@ def _fit_in_blocks(scaler: Estimator, X: Data, params: Params) -> bool:
 
 
 def _fit_target_transform(transform: Estimator, y: Any) -> Any:
-    """Fit a TransformedTargetRegressor around a relay, and return the y it passes on.
+    """Fit a TransformedTargetRegressor around ``_Relay``; return the transformed y.
 
     Its ``predict`` then takes predictions in place of X, and undoes the transform.
     """

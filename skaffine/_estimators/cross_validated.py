@@ -152,7 +152,9 @@ class CrossValidatedAggregate(BaseAggregate):
             return "a callable refit keeps no held-out predictions. Set store_oof=True"
         stacked, members = weighing.stacked, self.support_.tolist()
         if not stacked.complete[members].all():
-            return "its members lack held-out predictions on some splits. Check them"
+            return (
+                "its candidates lack predictions on some validation folds. Check them"
+            )
         if leaks([problem.candidates[j] for j in members], problem.data.X, stacked.Y):
             return HAS_SEEN_THE_ROWS
         wanted = sample_of_rows(len(stacked.Y))

@@ -161,7 +161,7 @@ def row_shape(members: Sequence[Estimator], X: Data, y: Any) -> RowShape | None:
 
 
 def _widest(trials: list[tuple[Estimator, Data]]) -> RowShape:
-    """Let each model predict its row. One column among them makes the mix a column."""
+    """Return the widest shape among the models' predictions for one sample."""
     predictions = [model.predict(input_for(model, row)) for model, row in trials]
     return max(tuple(np.shape(values)[1:]) for values in predictions)
 

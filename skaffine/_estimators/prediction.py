@@ -1,4 +1,4 @@
-"""Predictions of several fitted estimators, sharing their steps and their parts."""
+"""Predictions of several fitted estimators, computing common steps only once."""
 
 from collections.abc import Sequence
 

@@ -269,7 +269,7 @@ def _name_points(ax: Axes, x: Array, y: Array, names: list[str]) -> None:
 
 
 def _scale_y(ax: Axes, y: Array, best: int, held: Array) -> Array:
-    """Keep terrible candidates from flattening the rest. Return which stay in view."""
+    """Scale the y axis so that outliers do not flatten it; return those in view."""
     distance = np.abs(y - y[best])
     usual = np.quantile(distance, 0.5, method="lower")
     reach = 1.5 * max(abs(y[best]), usual, distance[held].max(initial=0))

@@ -105,7 +105,7 @@ class SharedFit(ABC):
     n_seed_fits : float
         How many of those ``exact=False`` would have saved.
     postponed : sequence of int
-        The positions of members that :meth:`fit` had no room or time for, and removed
+        The positions of members that :meth:`fit` had no memory or time for, and removed
         from ``settings``. They are fitted afterwards, as a family of their own. At
         least one member must remain.
     notes : list of str
@@ -248,7 +248,7 @@ class SharedFit(ABC):
 
 
 def yields_estimators(kind: type[SharedFit]) -> bool:
-    """Return whether a kind of shared fit can hand out its members, fitted."""
+    """Return whether a shared fit can return its members as fitted estimators."""
     return (
         kind.fitted_attributes is not SharedFit.fitted_attributes
         or kind.fitted_estimator is not SharedFit.fitted_estimator

@@ -1,4 +1,4 @@
-"""Signs that a fitted model has seen the very rows on which it is to be judged."""
+"""Signs that a frozen model was fitted on the samples on which it is evaluated."""
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,7 @@ _FALSE_ALARMS = 1e-5
 
 
 def evidence_of_fit(final: Estimator, X: Data, Y: Array, values: Array) -> str | None:
-    """A sign, which chance would not give, that the model was fitted on X and Y."""
+    """Return evidence, unlikely by chance, that the model was fitted on X and Y."""
     n, residuals, spread = len(Y), Y - values, Y.std(axis=0)
     if n < 5 or not spread.all():
         return None
@@ -89,7 +89,7 @@ def _too_orthogonal(X: Data, residuals: Array) -> bool:
 
 
 def _unmatched(model: Estimator, residuals: Array) -> list[Estimator]:
-    """The fitted models, here or inside, that a refit has not already cleared."""
+    """The model and those inside it, except any that a refit has ruled out."""
     smoother = smoother_for(type(model))
     is_kernel_ridge = smoother is not None and issubclass(smoother, KernelSmoother)
     if is_kernel_ridge and not callable(model.kernel):

@@ -58,7 +58,7 @@ class AffineMap(NamedTuple):
         return self._replace(diagonal=diagonal)._with_trace()
 
     def _verified(self) -> "AffineMap":
-        """Hold a stated trace and diagonal to all that is cheap to compute."""
+        """Check a given trace and diagonal against A, as far as that is cheap."""
         n = len(self.b)
         if isinstance(self.A, LinearOperator):
             if self.diagonal is None:
@@ -151,7 +151,7 @@ def count_rows(X: Data) -> int:
 
 
 class ExplicitSmoother(TiedToRows, Smoother):
-    """Given maps. They share no work, and sample weights do not change them."""
+    """The smoother of AffineRegressor. Members share no work, and ignore weights."""
 
     path = AffineMap._fields
     # Whether these are valid depends on the data, so `declines` decides.

@@ -21,7 +21,7 @@ from ...smoothers._base import Need
 
 
 class Figures(NamedTuple):
-    """What the criterion needs of one smoother. Each array follows its members."""
+    """What the criterion needs of one smoother, with an entry for each member."""
 
     table: ResidualTable
     traces: Array

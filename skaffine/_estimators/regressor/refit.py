@@ -142,7 +142,7 @@ class Refit:
         }
 
     def _recall_frozen(self, members: dict[int, Member]) -> None:
-        """Without y, only the fit can tell which frozen models had seen it."""
+        """Without y, use the fit's record of which frozen models were fitted on it."""
         for j, member in members.items():
             smoother, df = member.family.maps.smoother, self._model.results_["df"][j]
             if not isinstance(smoother, FrozenSmoother) or df == 0:
@@ -182,7 +182,7 @@ def _as_in_fit(
     candidate: Candidate,
     depth: int,
 ) -> Features:
-    """Fit a step again. If it comes out otherwise, as a random one does, keep the old.
+    """Refit a step. If its output differs, as a random step's does, use the old step.
 
     The new fit is preferred because only it gives the output of ``fit_transform``.
     """

@@ -1,4 +1,4 @@
-"""What an observer is told. Every hook of the base class does nothing."""
+"""The hooks by which observers follow a search. By default they do nothing."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext

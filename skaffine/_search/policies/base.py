@@ -1,4 +1,4 @@
-"""What a policy is. The base class is the policy that runs everything."""
+"""Policies choose which candidates run on which splits. The base class runs all."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

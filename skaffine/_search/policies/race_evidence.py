@@ -1,4 +1,4 @@
-"""What a race is judged on: scores, and losses by block of rows."""
+"""The scores, and the losses by block of samples, that a race compares."""
 
 import math
 from functools import cached_property

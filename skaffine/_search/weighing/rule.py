@@ -41,7 +41,7 @@ class Weights(NamedTuple):
 
 
 class Weighing:
-    """The held-out predictions, the metric to weigh them by, and who may have weight.
+    """Chooses the weights from the out-of-fold predictions and the metric.
 
     With ``loss="squared_error"`` the metric is None, whatever the scoring is.
     """
@@ -86,7 +86,7 @@ class Weighing:
 
     @cached_property
     def usable(self) -> Array:
-        """Which candidates may have weight. A failed refit strikes one off."""
+        """Which candidates may have weight. A failed refit excludes its candidate."""
         usable = self.stacked.complete & self._results.has_run.all(axis=1)
         if self._follows_metric:
             usable &= np.isfinite(self._scores[:, self._scored]).all(axis=1)

@@ -304,7 +304,7 @@ class SharedKernel(DistinctFits):
         if self._rows.is_sparse:
             return sparse.csr_matrix(X).sorted_indices()
         if sparse.issparse(X):
-            raise ValueError("A machine fitted on dense X cannot predict sparse X.")
+            raise ValueError("An SVM fitted on dense X cannot predict sparse X.")
         return X
 
     def _tables(

@@ -107,7 +107,7 @@ class NeighborhoodSmoother(Smoother):
         yield from ((self._rules[j], [j]) for j in members if callable(self._rules[j]))
 
     def _charge_isolated(self, loo: Array, Y: Array) -> Array:
-        """Charge rows that have no other neighbour their distance from the mean.
+        """Give samples with no other neighbour their deviation from the mean of y.
 
         Return how many such rows each candidate has.
         """
