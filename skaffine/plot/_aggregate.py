@@ -8,7 +8,7 @@ from sklearn.exceptions import FitFailedWarning
 
 from .._confidence_band import confidence_band
 from .._typing import Array, Data, Estimator
-from .._validation import as_floats, is_integer, require
+from .._validation import as_floats, integer_from, none_or, require
 from .._warn import warn
 from . import _canvas
 from ._canvas import Artist, Axes
@@ -139,8 +139,7 @@ class AggregateDisplay:
             )
         if not hasattr(estimator, "estimators_"):
             raise ValueError("The search has no curves to draw. Fit with refit=True.")
-        ok = is_integer(n_others) and n_others >= 0
-        require("n_others", n_others, ok, "an integer >= 0")
+        integer_from(0).check(n_others=n_others)
         if ax is None:
             _canvas.pyplot()  # Without matplotlib, fail before anything is fitted.
         x, grid, rows = _rows_to_predict(X, grid_resolution)
@@ -256,8 +255,7 @@ class AggregateDisplay:
 
 def _rows_to_predict(X: Data, resolution: int | None) -> tuple[Array, Array, Data]:
     """The feature, the points of the curves, and those points in the form of X."""
-    ok = resolution is None or (is_integer(resolution) and resolution >= 2)
-    require("grid_resolution", resolution, ok, "None or an integer >= 2")
+    none_or(integer_from(2)).check(grid_resolution=resolution)
     shape = np.shape(X)
     allowed = "(n_samples, 1); for more features, use PartialDependenceDisplay"
     require("The shape of X", shape, shape[1:] == (1,), allowed)

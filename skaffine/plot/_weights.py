@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import Estimator
-from .._validation import is_count, require
+from .._validation import is_count
 from . import _canvas
 from ._canvas import Axes
 from ._results import Results, read_weights
@@ -105,7 +105,7 @@ class WeightsDisplay:
             This display.
         """
         weights, limit = read_weights(self.weights, labels=self.labels), self.max_bars
-        require("max_bars", limit, is_count(limit), "an integer >= 1")
+        is_count.check(max_bars=limit)
         order = np.argsort(-weights, kind="stable")
         if len(order) > limit:
             order = order[: min(limit, np.count_nonzero(weights))]
