@@ -12,7 +12,7 @@ _ROUTES_SHOWN = 6
 def account_of_fits(runner: Runner, routes: Array, refits: bool) -> dict[str, str]:
     """Return the lines of the account, by their headings."""
     results = runner.results
-    n_real = runner.n_refits + sum(each.n_real_fits for each in results.outcomes)
+    n_real = runner.n_refits + results.n_real_fits
     n_grid = results.has_run.size + refits
     lines = {"real fits": f"{n_real:.0f}, where GridSearchCV makes {n_grid}"}
 

@@ -58,7 +58,7 @@ def cross_validate(
         f"set to {search.error_score}. A candidate gets weight zero if it fails on "
         "a split where another succeeds."
     )
-    report_outcomes(list(results.counted()), problem.candidates, consequence)
+    report_outcomes(results.outcomes, problem.candidates, consequence)
     emit(runner.confirmed_faults())
     return runner
 
@@ -71,7 +71,7 @@ def _remark_on_shuffling(cv: object) -> dict[str, str]:
 
 def _refuse_rejected_target(problem: Problem, results: Results) -> None:
     """Name y, if it is not plain numbers and no regressor could be fitted to it."""
-    failed = [outcome for outcome in results.counted() if outcome.failure]
+    failed = [outcome for outcome in results.outcomes if outcome.failure]
     rejecting = {index for outcome in failed for index in outcome.indices.tolist()}
     if problem.target.complaint and len(rejecting) == len(problem.candidates):
         raise ValueError(

@@ -82,7 +82,7 @@ def _routes(results: Results) -> Array:
     has_run = results.has_run
     routes: list[dict[str, None]] = [{} for _ in has_run]
     for outcome in sorted(results.outcomes, key=lambda outcome: outcome.split):
-        for index in outcome.indices[has_run[outcome.indices, outcome.split]].tolist():
+        for index in outcome.indices.tolist():
             routes[index][outcome.route] = None
     for index in np.flatnonzero(results.dropped).tolist():
         routes[index][f"{DROPPED} {has_run[index].sum()} of {has_run.shape[1]}"] = None

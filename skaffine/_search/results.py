@@ -1,6 +1,6 @@
 """The table of a search's results: what each candidate did on each split."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -87,6 +87,8 @@ class Results:
         Which cells have a result that counts.
     dropped : ndarray of shape (n_candidates,)
         Which candidates a policy has given up.
+    n_real_fits : float
+        How many fits were made, with those that workers ran ahead in vain.
     """
 
     def __init__(
@@ -95,22 +97,27 @@ class Results:
         self.outcomes: list[SplitOutcome] = []
         self.has_run = np.zeros((n_candidates, n_splits), dtype=bool)
         self.dropped = np.zeros(n_candidates, dtype=bool)
+        self.n_real_fits = 0.0
         self._metrics, self._refit = metrics, refit
         self._returned: dict[str, None] = {}
 
     def add(self, outcome: SplitOutcome) -> None:
         """Record one outcome."""
         self.outcomes.append(outcome)
+        self.n_real_fits += outcome.n_real_fits
         self.has_run[outcome.indices, outcome.split] = True
         self._returned.update(dict.fromkeys(outcome.scores.get("test", ())))
 
-    def drop(self, index: int, spared: slice | list[int]) -> None:
-        """Give up a candidate, and forget what workers ran ahead on some splits."""
-        self.dropped[index], self.has_run[index, spared] = True, False
-
-    def counted(self) -> Iterator[SplitOutcome]:
-        """Yield the outcomes, less those that workers ran ahead in vain."""
-        return (o for o in self.outcomes if self.has_run[o.indices, o.split].any())
+    def drop(self, indices: Sequence[int], spared: Sequence[int]) -> None:
+        """Give up candidates, and forget what workers ran ahead on some splits."""
+        self.dropped[list(indices)] = True
+        if not self.has_run[np.ix_(indices, spared)].any():
+            return
+        self.has_run[np.ix_(indices, spared)] = False
+        counted = [
+            np.flatnonzero(self.has_run[o.indices, o.split]) for o in self.outcomes
+        ]
+        self.outcomes[:] = [o.take(p) for o, p in zip(self.outcomes, counted) if len(p)]
 
     @property
     def returned_names(self) -> list[str]:
@@ -143,8 +150,11 @@ class Results:
         """Return "complete", "failed", "dropped" or "not run" for each candidate."""
         status = np.where(self.has_run.all(axis=1), "complete", "not run").astype("O")
         status[self.dropped] = "dropped"
-        for name in self.metric_names:
-            # Only the cells that failed depend on what a failure scores.
-            failed = self.scores(name, failed=0.0) < self.scores(name, failed=1.0)
-            status[failed.any(axis=1)] = "failed"
+        n_metrics = len(self.metric_names)
+        for outcome in self.outcomes:
+            scores = outcome.scores.get("test", {}).values()
+            if len(scores) < n_metrics:
+                status[outcome.indices] = "failed"
+            for masked in filter(np.ma.is_masked, scores):
+                status[outcome.indices[np.ma.getmask(masked)]] = "failed"
         return status

@@ -43,8 +43,7 @@ class Halving(Racing):
                 means = np.where(running, scores.mean(axis=1), np.nan)
                 kept = self._keep(results, means, quota, order[:stop])
                 kept = (_with_by_products(kept, costly) & running) | ~is_raced
-                for index in np.flatnonzero(running & ~kept).tolist():
-                    results.drop(index, order[stop:])
+                results.drop(np.flatnonzero(running & ~kept).tolist(), order[stop:])
                 running = kept
             stop += step
         yield from self._lacking(results, costly, running, order, len(order))

@@ -67,7 +67,7 @@ class Race(Racing):
             self.remarks["race"] = "not run, since the metric has no loss for each row"
             return
         for index, drop in dropped.items():
-            results.drop(index, slice(drop.n_splits, None))
+            results.drop([index], range(drop.n_splits, len(self.problem.splits)))
         if np.isnan(evidence.scores).all():
             self.remarks["race"] = "not run, since no split gave a score to race by"
 

@@ -63,8 +63,7 @@ def _gives_the_scores(
         scores = outcome.scores_of(results.deciding_metric)
         rows = problem.test_rows[outcome.split]
         # What workers ran ahead of a race must not count, or n_jobs would matter.
-        counts = results.has_run[outcome.indices, outcome.split]
-        known = np.isfinite(scores) & counts & (outcome.split < n_splits)
+        known = np.isfinite(scores) & (outcome.split < n_splits)
         if outcome.held_out is None or not known.any() or common.is_degenerate(rows):
             continue
         if len(rows.rows) < 2 and common.spec in _DEVIANCES:
@@ -88,7 +87,7 @@ def _holds_for_a_mix(
     all whole numbers: on those, rounding changes nothing and many losses coincide.
     """
     n_tried = 0
-    for outcome in results.counted():
+    for outcome in results.outcomes:
         rows = problem.test_rows[outcome.split]
         if not outcome.held_out or outcome.split >= n_splits or not len(rows.rows):
             continue

@@ -64,7 +64,7 @@ def _cells(
     problem: Problem, results: Results, wanted: Array
 ) -> Iterator[tuple[SplitOutcome, HeldOut, int]]:
     """Yield the wanted candidates' cells that may have been scored by a formula."""
-    for outcome in results.counted() if wanted.any() else ():
+    for outcome in results.outcomes if wanted.any() else ():
         positions = np.flatnonzero(wanted[outcome.indices]).tolist()
         if positions and outcome.by_formula and outcome.held_out:
             held_out = problem.test_rows[outcome.split].open(outcome.held_out)

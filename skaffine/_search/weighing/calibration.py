@@ -16,7 +16,7 @@ def calibrate(problem: Problem, results: Results) -> Array:
     Each is fitted on all of the candidate's held-out rows. The provisional
     probabilities in ``results``, and the scores that came from them, are replaced.
     """
-    outcomes = [outcome for outcome in results.counted() if outcome.logits]
+    outcomes = [outcome for outcome in results.outcomes if outcome.logits]
     logits: dict[int, dict[int, Array]] = {}
     for outcome in outcomes:
         for index, values in zip(outcome.indices.tolist(), outcome.logits):

@@ -30,7 +30,7 @@ class StackedPredictions:
         self.Y, self.n_candidates = problem.target.Y, len(problem.candidates)
         self._parts: dict[int, list[tuple[Array, HeldOut]]] = {}
         counts = np.zeros(self.n_candidates, dtype=int)
-        for outcome in results.counted():
+        for outcome in results.outcomes:
             if numbers and outcome.split not in numbers:
                 continue
             if outcome.held_out is not None and len(splits[outcome.split].test):

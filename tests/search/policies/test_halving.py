@@ -153,6 +153,21 @@ def test_unlike_splits_are_judged_by_the_first_and_the_last(target, cv, params):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:One or more of the test scores")
+def test_a_candidate_that_comes_back_gets_weight_though_workers_ran_ahead():
+    models = [Scripted(np.full(200, e), fails_without=190) for e in (0.1, 0.2)]
+    models += [Scripted(np.full(200, 2.0)), Scripted(np.full(200, 3.0))]
+    grid, data = {"model": models}, (np.column_stack([np.arange(200), y]), y)
+    search = halved(Pipeline([("model", models[0])]), grid, n_jobs=9)
+    with (
+        joblib.parallel_config("threading"),
+        pytest.warns(FitFailedWarning, match="row"),
+    ):
+        search.fit(*data)
+    assert search.weights_.tolist() == [0, 0, 1, 0]
+    assert search._remarks["weights"] == "by held-out r2"
+
+
 def test_tiny_folds_are_judged_thirty_rows_at_a_time():
     search = halved(*SMOOTHING, cv=LeaveOneOut()).fit(X[:70], y[:70] > 5)
     assert n_run(search).min() == 30
