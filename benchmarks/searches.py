@@ -1,6 +1,7 @@
 """Twenty everyday searches beside GridSearchCV and HalvingGridSearchCV.
 
 Usage: python -m benchmarks.searches [NAME ...] [--rows 800] [--jobs 1] [--memory]
+       [--race]
 
 The estimators come in about the shares in which public scripts tune them, and three
 in four are classifiers. Each search has five folds and a refit, on three quarters of
@@ -33,11 +34,10 @@ from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 from threadpoolctl import threadpool_limits
 from xgboost import XGBClassifier
 
+from benchmarks import public_tables, stored
+from benchmarks.tables import split
+from benchmarks.timing import process_growth
 from skaffine import QAggregatedSearchCV
-
-from . import public_tables, stored
-from .tables import split
-from .timing import process_growth
 
 FOREST = RandomForestClassifier(random_state=0)
 XGBOOST = XGBClassifier(n_jobs=1, random_state=0)
@@ -192,6 +192,7 @@ RIVALS = {
     "default": (QAggregatedSearchCV, {}),
     "halving": (QAggregatedSearchCV, {"race": "halving", "exact": False}),
     "HalvingGridSearchCV": (HalvingGridSearchCV, {"random_state": 0}),
+    "race": (QAggregatedSearchCV, {"race": True}),
 }
 
 
@@ -223,8 +224,8 @@ def megabytes(name, rival, n_rows):
     return process_growth(lambda: search.fit(X, y))[0]
 
 
-def compare(name, n_rows, n_jobs, with_memory):
-    found = {rival: measure(name, rival, n_rows, n_jobs) for rival in RIVALS}
+def compare(name, rivals, n_rows, n_jobs, with_memory):
+    found = {r: measure(name, r, n_rows, n_jobs) for r in ["GridSearchCV", *rivals]}
     seconds, loss, peer = found.pop("GridSearchCV")
     scores = (s.cv_results_["mean_test_score"] for s in (found["default"][2], peer))
     assert_allclose(*scores, rtol=1e-9, err_msg=name)
@@ -242,10 +243,8 @@ def compare(name, n_rows, n_jobs, with_memory):
     return row
 
 
-def show(row):
-    cells = [
-        f"{row[f'{r} speed']:7.1f}x {row[f'{r} loss']:6.3f}" for r in list(RIVALS)[1:]
-    ]
+def show(row, rivals):
+    cells = [f"{row[f'{r} speed']:7.1f}x {row[f'{r} loss']:6.3f}" for r in rivals]
     memory = [f"{row[key]:5.0f} MB" for key in row if key.endswith("MB")]
     print(f"{row['search']:28}{row['seconds']:7.2f} s", *cells, *memory, flush=True)
 
@@ -258,28 +257,26 @@ def main():
     parser.add_argument("--rows", type=int, default=800, help="at most, for training")
     parser.add_argument("--jobs", type=int, default=1, help="n_jobs, on both sides")
     parser.add_argument("--memory", action="store_true", help="measure memory too")
+    parser.add_argument("--race", action="store_true", help="measure race=True too")
     given = parser.parse_args()
     names = [name for name in SEARCHES if name.startswith(tuple(given.names or [""]))]
     if not names:
         parser.error(f"No search has such a name. Choose from {', '.join(SEARCHES)}.")
     warnings.simplefilter("ignore")
+    rivals = ["default", "halving", "HalvingGridSearchCV", *["race"] * given.race]
     print("Times faster than GridSearchCV, and test loss over its own")
-    print(f"{'':25}GridSearchCV", *(f"{rival:>15}" for rival in list(RIVALS)[1:]))
+    print(f"{'':25}GridSearchCV", *(f"{rival:>15}" for rival in rivals))
     rows = []
     with threadpool_limits(1):
         for name in names:
-            rows.append(compare(name, given.rows, given.jobs, given.memory))
-            show(rows[-1])
+            rows.append(compare(name, rivals, given.rows, given.jobs, given.memory))
+            show(rows[-1], rivals)
     keys = [key for key in rows[0] if key.endswith(("seconds", "speed", "loss"))]
     table = np.array([[row[key] for key in keys] for row in rows])
-    show(
-        {
-            "search": "geometric mean",
-            **dict(zip(keys, np.exp(np.log(table).mean(axis=0)))),
-        }
-    )
-    show({"search": "median", **dict(zip(keys, np.median(table, axis=0)))})
-    for rival in list(RIVALS)[1:]:
+    means, medians = np.exp(np.log(table).mean(axis=0)), np.median(table, axis=0)
+    for label, values in ("geometric mean", means), ("median", medians):
+        show({"search": label, **dict(zip(keys, values))}, rivals)
+    for rival in rivals:
         n_same = sum(row[f"{rival} same best"] for row in rows)
         print(f"{rival}: GridSearchCV's best candidate in {n_same} of {len(rows)}")
     if not given.names and (given.rows, given.jobs) == (800, 1):
