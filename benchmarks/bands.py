@@ -1,9 +1,9 @@
 """How often 95% confidence bands cover a simulated curve, beside mgcv's.
 
-Each draw has 200 uniform points and Gaussian noise, whose variance is estimated. A cell
-is the share of 50 points at which the band covers the curve, averaged over the draws,
-and then the band's mean width over mgcv's. mgcv needs R; without it, widths are in the
-units of y. With --large, time one band at 200 points from 100,000 rows.
+Each draw has 200 uniform points and Gaussian noise, whose variance is estimated. For
+each curve there is the share of 50 points at which the band covers it, averaged over
+the draws, and the band's mean width over mgcv's. mgcv needs R; without it, widths are
+in the units of y. With --large, time one band at 200 points from 100,000 samples.
 """
 
 import argparse
@@ -20,6 +20,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
+from benchmarks import stored
 from skaffine import QAggregatedRegressor, confidence_band
 from skaffine.models import (
     InterceptKernelRidge,
@@ -90,7 +91,7 @@ def draw(curve, seed):
     return x, curve(x) + NOISE * rng.normal(size=N_ROWS)
 
 
-def coverage_table(names, n_draws):
+def coverage_rows(names, n_draws):
     if has_mgcv():
         names = ["mgcv", *names]
     else:
@@ -99,10 +100,9 @@ def coverage_table(names, n_draws):
         name: [draw(curve, (k, seed)) for seed in range(n_draws)]
         for k, (name, curve) in enumerate(CURVES.items())
     }
-    print(f"{'':12}" + "".join(f"{name:>14}" for name in CURVES), "  curved (s.e.)")
     units = dict.fromkeys(CURVES, 1.0)
     for method in names:
-        line, shares = f"{method:12}", {}
+        row, shares = {"smoother": method}, {}
         for name, curve in CURVES.items():
             if method == "mgcv":
                 bands = mgcv_bands(draws[name])
@@ -111,11 +111,11 @@ def coverage_table(names, n_draws):
                 bands = our_bands(SMOOTHERS[method], draws[name])
             truth = curve(POINTS)
             shares[name] = ((bands[..., 0] <= truth) & (truth <= bands[..., 1])).mean(1)
-            width = np.diff(bands).mean() / units[name]
-            line += f"  {shares[name].mean():.3f} ({width:.2f})"
+            row[name] = shares[name].mean()
+            row[f"{name} width"] = np.diff(bands).mean() / units[name]
         curved = np.concatenate([shares[name] for name in CURVED])
         error = curved.std() / np.sqrt(len(curved))
-        print(f"{line}   {curved.mean():.3f} ({error:.3f})", flush=True)
+        yield {**row, "curved": curved.mean(), "s.e.": error}
 
 
 def large_case():
@@ -147,8 +147,10 @@ def main():
     arguments = parser.parse_args()
     if arguments.large:
         large_case()
-    else:
-        coverage_table(list(arguments.only), arguments.draws)
+        return
+    rows = stored.show(coverage_rows(list(arguments.only), arguments.draws))
+    if arguments == parser.parse_args([]) and has_mgcv():
+        stored.save("bands", rows)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import dct
 
+from benchmarks import stored
 from skaffine import aggregate, theory
 
 N, DRAWS, CONFIDENCE = 256, 1000, 0.95
@@ -82,27 +83,26 @@ def simulate(case, matrices, phi, strength):
     return np.transpose(results)
 
 
-def main():
+def rows():
     families = {name: candidates(name) for name in {case.family for case in CASES}}
     phis = {name: exact_phi(matrices) for name, matrices in families.items()}
-    print(f"n = {N}, {DRAWS} draws at each strength in {STRENGTHS}")
-    print(
-        "theorem  candidates      noise     variance   phi  strength"
-        "    mean     95%     max   bound  breaches"
-    )
     for case in CASES:
         matrices, phi = families[case.family], phis[case.family]
         runs = {s: simulate(case, matrices, phi, s) for s in STRENGTHS}
         tails = {s: np.quantile(run[0], CONFIDENCE) for s, run in runs.items()}
         worst = max(tails, key=tails.get)
         excess, allowed = runs[worst]
-        breaches = sum((run[0] > run[1]).sum() for run in runs.values())
-        print(
-            f"{case.theorem:9}{case.family:16}{case.noise:10}{case.variance:8.3f}"
-            f"{phi:6.2f}{worst:10}{excess.mean():8.1f}{tails[worst]:8.1f}"
-            f"{excess.max():8.1f}{np.median(allowed):8.0f}{breaches:10}"
-        )
+        yield {
+            **case._asdict(),
+            "phi": phi,
+            "strength": worst,
+            "mean": excess.mean(),
+            "95%": tails[worst],
+            "largest": excess.max(),
+            "bound": np.median(allowed),
+            "breaches": sum((run[0] > run[1]).sum() for run in runs.values()),
+        }
 
 
 if __name__ == "__main__":
-    main()
+    stored.save("bounds", stored.show(rows()))

@@ -2,9 +2,12 @@
 
 Usage: python -m benchmarks.nist FOLDER
 
-FOLDER holds the .dat files of the linear regression section of NIST's Statistical
-Reference Datasets. Where the certified value is zero, the error is measured against
-the standard deviation of y. Exits with status 1 if any file has under 7 digits.
+FOLDER holds the 11 files of the linear regression section of NIST's Statistical
+Reference Datasets: https://www.itl.nist.gov/div898/strd/lls/data/LINKS/DATA/NAME.dat,
+for Filip, Longley, NoInt1, NoInt2, Norris, Pontius, and Wampler1 to Wampler5.
+
+Where the certified value is zero, the error is measured against the standard deviation
+of y. Exits with status 1 if any file has under 7 digits.
 """
 
 import argparse
@@ -13,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import stored
 from skaffine.models import ProjectionRegressor
 from skaffine.smoothers._projection import ProjectionSmoother
 
@@ -59,9 +63,11 @@ def main():
     results = {path.stem: measure(path) for path in sorted(folder.glob("*.dat"))}
     if not results:
         parser.error(f"{folder} has no .dat files")
-    print(f"{'data set':10}{'model':>8}{'smoother':>10}")
-    for name, (alone, shared) in results.items():
-        print(f"{name:10}{alone:8.1f}{shared:10.1f}")
+    rows = [
+        {"data set": name, "model": alone, "smoother": shared}
+        for name, (alone, shared) in results.items()
+    ]
+    stored.save("nist", stored.show(rows))
     return int(not np.min(list(results.values())) >= TARGET_DIGITS)
 
 

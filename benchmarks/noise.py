@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks import stored
 from skaffine import noise
 
 DRAWS = 500
@@ -70,34 +71,32 @@ CASES = [
 ]
 
 
-def show(name, problem, ratios):
+def row(name, problem, ratios):
     """Summarise estimates divided by the truth."""
-    within = np.mean(np.abs(ratios - 1) <= 1 / 8)
-    print(
-        f"{name:26}{problem:42}{ratios.mean() - 1:+9.1%}"
-        f"{np.sqrt(ratios.var(axis=-1, ddof=1).mean()):9.1%}{within:12.0%}",
-        flush=True,
-    )
+    return {
+        "estimator": name,
+        "bias": ratios.mean() - 1,
+        "spread": np.sqrt(ratios.var(axis=-1, ddof=1).mean()),
+        "within 1/8": np.mean(np.abs(ratios - 1) <= 1 / 8),
+        "problem": problem,
+    }
 
 
-def main():
-    print(
-        f"{DRAWS} draws\n{'estimator':26}{'problem':42}     bias   spread  within 1/8"
-    )
+def rows():
     for name, estimator, problem, options in CASES:
         rng = np.random.default_rng(0)
         X, signal = problem(rng, **options)
         Y = signal[:, None] + rng.normal(size=(len(X), DRAWS))
         settings = ", ".join(f"{key}={value}" for key, value in options.items())
-        show(name, f"{problem.__name__}({settings})", estimator(X, Y))
+        yield row(name, f"{problem.__name__}({settings})", estimator(X, Y))
     for d in (1, 2):
         rng = np.random.default_rng(0)
         X, signal = hills(rng, 1000, d)
         deviation = 0.5 + 1.5 * X[:, :1]
         Y = signal[:, None] + deviation * rng.normal(size=(len(X), DRAWS))
         problem = f"hills(n=1000, d={d}), sigma from 0.5 to 2"
-        show("per_row", problem, noise.per_row(X, Y) / deviation**2)
+        yield row("per_row", problem, noise.per_row(X, Y) / deviation**2)
 
 
 if __name__ == "__main__":
-    main()
+    stored.save("noise", stored.show(rows()))

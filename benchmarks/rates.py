@@ -1,11 +1,14 @@
 """How the excess loss of each rule grows with n and with the number of candidates.
 
-The noise is Gaussian with variance one. Each cell is a mean, with its standard error.
+The noise is Gaussian with variance one. Each figure is a mean and its standard error.
 """
+
+from itertools import chain
 
 import numpy as np
 
-from skaffine import aggregate, theory
+from benchmarks import stored
+from skaffine import aggregate
 
 PENALTIES = {"selection": 1.0, "Q-aggregation": 0.5, "convex Cp": 0.0}
 
@@ -36,13 +39,12 @@ def worst(runs):
     return runs[runs[:, :, 0].argmax(axis=0), np.arange(len(PENALTIES))]
 
 
-def heading(title, label, extra=""):
-    print(f"\n{title}\n{label:>7}" + "".join(f"{p:>20}" for p in PENALTIES) + extra)
-
-
-def show(label, cells, extra=""):
-    texts = (f"{mean:.2f} ({error:.2f})" for mean, error in cells)
-    print(f"{label:>7}" + "".join(f"{text:>20}" for text in texts) + extra, flush=True)
+def row(problem, size, cells):
+    """One line of results. ``size`` is the number of samples, or of candidates."""
+    found = {"problem": problem, "size": size}
+    for rule, (mean, error) in zip(PENALTIES, cells):
+        found |= {rule: mean, f"{rule} s.e.": error}
+    return found
 
 
 def keep_or_drop(y):
@@ -51,42 +53,32 @@ def keep_or_drop(y):
 
 def two_candidates():
     """A = 0 against A = I. They tie when the signal's energy is n."""
-    heading("Two candidates: the worst of 12 signals, 400 draws each", "n")
-    ties = {}
-    for n in (64, 256, 1024, 4096, 16384):
+    for n in (64, 256, 1024, 4096):
         energies = [n + c * np.sqrt(n) for c in (0, -4, -2, -1, 1, 2, 4)]
         energies += [c * n for c in (0, 0.1, 0.3, 3, 10)]
         signals = (np.full(n, np.sqrt(energy / n)) for energy in energies)
         runs = [excess(keep_or_drop, [0, n], signal, 400) for signal in signals]
-        ties[n] = runs[0]
-        show(n, worst(runs))
-    heading("Two candidates: the signal at which they tie", "n")
-    for n, cells in ties.items():
-        show(n, cells)
+        yield row("two candidates", n, worst(runs))
 
 
 def decoys():
     """The truth, and sqrt(n) orthogonal vectors at distance sqrt(n) from it."""
-    heading("The truth among sqrt(n) distant decoys, 200 draws", "n")
     for n in (64, 256, 1024, 4096):
         vectors = np.sqrt(n) * np.eye(n, round(np.sqrt(n)) + 1, k=1)
-        show(n, fixed_excess(vectors, 200))
+        yield row("decoys", n, fixed_excess(vectors, 200))
 
 
 def many_candidates(n=100):
     """The truth, and M - 1 vectors in random directions at one distance from it."""
-    title = f"M candidates, n = {n}: the worst of 5 distances, 100 draws each"
-    heading(title, "M", "   95% bound")
     for m in (10, 100, 1000, 10_000):
         directions = np.random.default_rng(1).normal(size=(m, n)).T
         directions /= np.linalg.norm(directions, axis=0)
         directions[:, 0] = 0
         distances = np.sqrt(np.log(m) * np.array([1, 2, 4, 6, 16]))
         runs = [fixed_excess(d * directions, 100) for d in distances]
-        show(m, worst(runs), f"{theory.gaussian_bound(m, 1.0):12.0f}")
+        yield row("many candidates", m, worst(runs))
 
 
 if __name__ == "__main__":
-    two_candidates()
-    decoys()
-    many_candidates()
+    rows = chain(two_candidates(), decoys(), many_candidates())
+    stored.save("rates", stored.show(rows))

@@ -1,8 +1,8 @@
 """The experiment of Salmon and Dalalyan (COLT 2011), with Q-aggregation added.
 
 10,000 Pinsker filters in the sine basis denoise six signals of unit mean square.
-Each cell is the mean, and its standard error, of the squared loss of a rule minus
-that of the best filter for the same draw.
+Each figure is the mean of the squared loss of a rule minus that of the best filter for
+the same draw. The last column has the largest standard error of its row.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import numpy as np
 import pywt
 from scipy.special import softmax
 
+from benchmarks import stored
 from skaffine.procedures import denoise
 
 SIGNALS = [
@@ -26,11 +27,6 @@ SMOOTHNESS = np.geomspace(0.1, 100, 100)
 PENALTIES = {"selection": 1.0, "penalty 1/2": 0.5, "penalty 0": 0.0}
 # In units of the noise variance. The authors do not state theirs.
 TEMPERATURES = {"exponential, 8": 8.0, "exponential, 2": 2.0}
-# Their figures for n = 256.
-PUBLISHED = {
-    "their selection": [0.245, 0.212, 0.247, 0.248, 0.294, 0.203],
-    "their exponential": [0.051, 0.062, -0.060, -0.069, 0.038, 0.017],
-}
 
 
 class Experiment:
@@ -76,27 +72,23 @@ def unit_signal(name, n):
     return signal / np.sqrt(np.mean(signal**2))
 
 
-def show(label, cells):
-    print(f"{label:<18}" + "".join(f"{cell:>17}" for cell in cells), flush=True)
+def rows(n, n_draws):
+    experiment, rng = Experiment(n), np.random.default_rng(n)
+    runs = [experiment.excess(unit_signal(name, n), n_draws, rng) for name in SIGNALS]
+    for rule in runs[0]:
+        table = np.array([run[rule] for run in runs])
+        error = table.std(axis=1, ddof=1).max() / np.sqrt(n_draws)
+        yield {"rule": rule, **dict(zip(SIGNALS, table.mean(axis=1))), "s.e.": error}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=100)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[256, 512, 1024, 2048])
-    arguments = parser.parse_args()
-    for n in arguments.sizes:
-        experiment, rng = Experiment(n), np.random.default_rng(n)
-        signals = [unit_signal(name, n) for name in SIGNALS]
-        runs = [experiment.excess(signal, arguments.draws, rng) for signal in signals]
-        show(f"n = {n}", SIGNALS)
-        for label, figures in PUBLISHED.items() if n == 256 else ():
-            show(label, [f"{figure:.3f}" for figure in figures])
-        for rule in runs[0]:
-            table = np.array([run[rule] for run in runs])
-            errors = table.std(axis=1, ddof=1) / np.sqrt(arguments.draws)
-            show(rule, map("{:.2f} ({:.2f})".format, table.mean(axis=1), errors))
-        print()
+    parser.add_argument("--size", type=int, default=256, help="the signals' length")
+    given = parser.parse_args()
+    found = stored.show(rows(given.size, given.draws))
+    if given == parser.parse_args([]):
+        stored.save("salmon_dalalyan", found)
 
 
 if __name__ == "__main__":

@@ -1,22 +1,21 @@
-"""Regression tables for the benchmarks: a folder of CSV files, or bundled data."""
+"""Regression tables for the benchmarks, and how they are split."""
 
 from pathlib import Path
 
 import numpy as np
-from sklearn import datasets
 from sklearn.preprocessing import StandardScaler
+
+from benchmarks import public_tables
 
 
 def load_tables(folder=None):
-    """(X, y) by name. Each CSV file has a header, numbers only, and the target last."""
+    """(X, y) by name: the public regression tables, or a folder's CSV files.
+
+    Each CSV file has a header, numbers only, and the target last.
+    """
     if folder is None:
-        wine = datasets.load_wine().data
-        cancer = datasets.load_breast_cancer().data
-        return {
-            "diabetes": datasets.load_diabetes(return_X_y=True),
-            "wine_alcohol": (wine[:, 1:], wine[:, 0]),
-            "cancer_texture": (np.delete(cancer, 1, axis=1), cancer[:, 1]),
-        }
+        names = sorted(public_tables.TABLES["regression"], key=str.lower)
+        return {name: public_tables.arrays(name) for name in names}
     paths = sorted(Path(folder).glob("*.csv"))
     if not paths:
         raise SystemExit(f"{folder} holds no .csv files.")

@@ -1,7 +1,6 @@
 """A Sphinx extension that draws the front page's charts from the benchmarks' output."""
 
 import csv
-import json
 from pathlib import Path
 
 import numpy as np
@@ -53,29 +52,10 @@ def speed_chart():
     return ax.figure
 
 
-def accuracy_chart():
-    tabular = json.loads((RESULTS / "tabular.json").read_text())["small"]["tables"]
-    ratios = {
-        "TabularRegressor": [table["over grid"] for table in tabular.values()],
-        "QAggregatedSearchCV": [float(row["search"]) for row in read("accuracy_rules")],
-    }
-    ax = new_axes(2.6, "held-out squared error over GridSearchCV's")
-    rng = np.random.default_rng(0)
-    for level, (name, values) in enumerate(ratios.items()):
-        heights = level + rng.uniform(-0.15, 0.15, len(values))
-        ax.scatter(values, heights, s=16, color=BLUE, alpha=0.6, linewidths=0)
-        median = np.median(values)
-        ax.vlines(median, level - 0.22, level + 0.22, color=ORANGE, linewidth=2)
-        ax.text(0, level + 0.28, f"{name}: median {median:.3f}")
-    ax.set(xlim=(0, None), ylim=(-0.4, 1.6), yticks=[])
-    return ax.figure
-
-
 def draw(app):
     folder = Path(app.srcdir) / "generated"
     folder.mkdir(exist_ok=True)
     speed_chart().savefig(folder / "speed.png", dpi=200)
-    accuracy_chart().savefig(folder / "accuracy.png", dpi=200)
 
 
 def setup(app):
