@@ -1,4 +1,4 @@
-"""The files of the cache: a folder for each split, and in it a file for each fit.
+"""The files of the cache: a folder for each split, with files of one or more fits.
 
 A file has a line with the keys of its candidates, a line with a checksum, and a pickle.
 It is written under a temporary name and then renamed, so no reader sees part of one.
@@ -46,12 +46,12 @@ class Folder:
         return self._names.get(key, [])
 
     def read(self, name: str) -> tuple[list[str], Any]:
-        """Return an entry's keys and its value. A damaged entry has no keys."""
+        """Return an entry's keys and its outcomes. A damaged entry has none."""
         with suppress(Exception), open(os.path.join(self._path, name), "rb") as file:
             head, checksum, body = file.readline(), file.readline(), file.read()
             if checksum == self._checksum(head, body):
                 return head.decode().split(), pickle.loads(body)
-        return [], None
+        return [], ()
 
     def write(self, keys: Sequence[str], body: bytes) -> None:
         """Store a pickle under some keys, or raise OSError."""

@@ -2,8 +2,11 @@
 
 import pickle
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import chain, islice
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -21,6 +24,9 @@ from .keys import Keys
 from .workers import Witness, checked
 
 _NO_KEY = "-"
+# Each outcome is written at once, while writing has taken less than these seconds and
+# this share of the time. Beyond that, those of short fits wait to share a file.
+_FREE_SECONDS, _WRITING_SHARE, _LONGEST_WAIT = 0.1, 0.005, 1.0
 
 
 class Cache(Observer):
@@ -34,6 +40,10 @@ class Cache(Observer):
         self._obstacle, self._can_write = self._keys.obstacle, True
         self._witness = Witness.of(self._keys.imported)
         self._n_reused = self._n_computed = 0
+        # By split, the outcomes that are still to be written, with their keys.
+        self._waiting: dict[int, list[tuple[list[str], SplitOutcome]]] = {}
+        self._start = self._last_write = perf_counter()
+        self._seconds_writing = 0.0
 
     def read(
         self,
@@ -60,6 +70,13 @@ class Cache(Observer):
                     lacking.setdefault(key, []).append(index)
             yield from self._find(lacking, split.number)
 
+    @contextmanager
+    def searching(self, problem: Problem) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            self._write()
+
     def around_evaluation(self, work: Work[Any]) -> Work[Any]:
         return partial(checked, work, self._witness) if self._witness.digests else work
 
@@ -79,21 +96,11 @@ class Cache(Observer):
         keys = [asked[index] for index in outcome.indices.tolist()]
         if not self._can_write or set(keys) == {_NO_KEY} or not self._lasts(outcome):
             return
-        try:
-            body = pickle.dumps(outcome, protocol=5)
-        except Exception as error:  # A user's shared fit may hold anything.
-            self._obstacle = f"some results cannot be pickled ({error})"
-            return
-        try:
-            self._folders[outcome.split].write(keys, body)
-        except OSError as error:
-            self._can_write = False
-            self._obstacle = f"the folder cannot be written ({error})"
-            warn(
-                f"The folder memory={self._location!r} cannot be written: {error}. The "
-                "search goes on, but keeps no more of its work. Free some space, or "
-                "set memory to a folder that can be written."
-            )
+        self._waiting.setdefault(outcome.split, []).append((keys, outcome))
+        now = perf_counter()
+        allowed = _FREE_SECONDS + _WRITING_SHARE * (now - self._start)
+        if self._seconds_writing < allowed or now - self._last_write > _LONGEST_WAIT:
+            self._write()
 
     def remarks(self) -> dict[str, str]:
         """Return lines for ``summary()``, by their headings."""
@@ -102,6 +109,30 @@ class Cache(Observer):
         if self._obstacle:
             lines["not cached"] = self._obstacle
         return lines
+
+    def _write(self) -> None:
+        """Store the outcomes that wait, in one entry for each split."""
+        start, waiting, self._waiting = perf_counter(), self._waiting, {}
+        for number, pairs in waiting.items():
+            keys, outcomes = zip(*pairs)
+            try:
+                body = pickle.dumps(outcomes, protocol=5)
+            except Exception as error:  # A user's shared fit may hold anything.
+                self._obstacle = f"some results cannot be pickled ({error})"
+                continue
+            try:
+                self._folders[number].write(list(chain.from_iterable(keys)), body)
+            except OSError as error:
+                self._can_write = False
+                self._obstacle = f"the folder cannot be written ({error})"
+                warn(
+                    f"The folder memory={self._location!r} cannot be written: {error}. "
+                    "The search goes on, but keeps no more of its work. Free some "
+                    "space, or set memory to a folder that can be written."
+                )
+                break
+        self._last_write = perf_counter()
+        self._seconds_writing += self._last_write - start
 
     def _find(
         self, lacking: dict[str, list[int]], number: int
@@ -113,18 +144,12 @@ class Cache(Observer):
                 if wanted not in lacking or name in tried:
                     continue
                 tried.add(name)
-                keys, stored = self._folders[number].read(name)
-                pairs = [(j, i) for j, k in enumerate(keys) for i in lacking.pop(k, ())]
-                if pairs:
-                    positions, indices = map(np.array, zip(*pairs))
-                    yield replace(
-                        stored.take(positions),
-                        indices=indices,
-                        split=number,
-                        n_real_fits=0,
-                        was_watched=False,
-                        is_reused=True,
-                    )
+                keys, outcomes = self._folders[number].read(name)
+                in_turn = iter(keys)
+                for stored in outcomes:
+                    own = enumerate(islice(in_turn, len(stored.indices)))
+                    if pairs := [(j, i) for j, k in own for i in lacking.pop(k, ())]:
+                        yield _reused(stored, pairs, number)
 
     def _lasts(self, outcome: SplitOutcome) -> bool:
         """Whether an outcome has all its scores, and a later run would repeat it."""
@@ -135,3 +160,18 @@ class Cache(Observer):
             and not any(map(np.ma.is_masked, scores.values()))
             for scores in sides
         )
+
+
+def _reused(
+    stored: SplitOutcome, pairs: list[tuple[int, int]], number: int
+) -> SplitOutcome:
+    """A stored outcome, given some members' positions in it and their new indices."""
+    positions, indices = map(np.array, zip(*pairs))
+    return replace(
+        stored.take(positions),
+        indices=indices,
+        split=number,
+        n_real_fits=0,
+        was_watched=False,
+        is_reused=True,
+    )

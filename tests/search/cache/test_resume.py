@@ -32,7 +32,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
 
-from skaffine import QAggregatedRandomizedSearchCV, QAggregatedSearchCV
+from skaffine import (
+    QAggregatedBlend,
+    QAggregatedRandomizedSearchCV,
+    QAggregatedSearchCV,
+)
 from skaffine._search import runner
 from skaffine._search.cache import Cache, observer
 
@@ -76,6 +80,12 @@ CASES = {
         {"exact": False, "store_oof": True, "return_train_score": True},
     ),
 }
+
+
+@pytest.fixture(autouse=True)
+def a_file_for_each_fit(monkeypatch):
+    """However slow the machine is."""
+    monkeypatch.setattr(observer, "_LONGEST_WAIT", -1)
 
 
 def search_for(case, **changes):
@@ -209,6 +219,7 @@ import os, signal, sys
 from sklearn.datasets import make_friedman1
 from sklearn.linear_model import HuberRegressor
 from skaffine import QAggregatedSearchCV
+from skaffine._search.cache import observer
 
 def die_in_the_fourth_write(temporary, path, written=[], replace=os.replace):
     written.append(path)
@@ -218,6 +229,7 @@ def die_in_the_fourth_write(temporary, path, written=[], replace=os.replace):
     replace(temporary, path)
 
 os.replace = die_in_the_fourth_write
+observer._LONGEST_WAIT = -1
 X, y = make_friedman1(120, 5, noise=1, random_state=0)
 QAggregatedSearchCV(
     HuberRegressor(), {"epsilon": [1.2, 2]}, cv=3, memory=sys.argv[1],
@@ -302,6 +314,31 @@ def test_two_searches_may_use_a_folder_at_once(tmp_path, monkeypatch):
     monkeypatch.setattr(Cache, "update", update_after_the_other)
     assert_same(fitted(search_for("ordinary", memory=tmp_path)), inner)
     assert len(entries(tmp_path)) == 6
+
+
+def test_short_fits_share_files_and_are_kept_after_ctrl_c(tmp_path, monkeypatch):
+    monkeypatch.setattr(observer, "_FREE_SECONDS", -np.inf)
+    monkeypatch.setattr(observer, "_LONGEST_WAIT", np.inf)
+    search = search_for("ordinary", memory=tmp_path)
+    interrupted(search, monkeypatch, 5)
+    assert len(entries(tmp_path)) == 3
+    assert_same(fitted(search), fitted(search_for("ordinary")))
+    assert reuse(search) == (5, 6)
+
+
+def test_a_blend_reuses_the_fits_of_the_same_candidates(tmp_path):
+    def blend(*values, **options):
+        machines = QAggregatedSearchCV(SVC(), {"C": values})
+        items = [RandomForestClassifier(3, random_state=0), machines]
+        return QAggregatedBlend(items, cv=3, **options).fit(X, labels)
+
+    blend(1, 3, 10, memory=tmp_path)
+    found, expected = blend(10, 0.3, 3, memory=tmp_path), blend(10, 0.3, 3)
+    assert reuse(found) == (9, 12)
+    assert_allclose(found.predict_proba(X), expected.predict_proba(X), atol=1e-9)
+    cut = blend(1, 3, max_time=1e-9)
+    assert sorted(cut.cv_results_["status"]) == ["complete", "not run", "not run"]
+    assert np.isfinite(cut.predict_proba(X)).all()
 
 
 def test_failures_are_tried_again(tmp_path):
