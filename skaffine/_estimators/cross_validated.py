@@ -11,7 +11,7 @@ from .._data.rows import describe_columns
 from .._engine.failures import Failed, report
 from .._search.account import account_of_fits
 from .._search.cross_validation import cross_validate
-from .._search.cv_results import cv_results
+from .._search.cv_results import choose_again, cv_results
 from .._search.observers import Observer
 from .._search.preparation import leaks, prepare
 from .._search.problem import Problem
@@ -93,6 +93,8 @@ class CrossValidatedAggregate(BaseAggregate):
                 )
             if not 0 <= best < len(table["params"]):
                 raise IndexError(f"best_index_ index out of range; got {best}.")
+            if table["status"][best] == "not run":  # As argmax does, if it meets NaN.
+                best = choose_again(refit, table)
         else:
             best = table[f"rank_test_{metric}"].argmin()
             self.best_score_ = table[f"mean_test_{metric}"][best]

@@ -1,6 +1,7 @@
 """``cv_results_``, from the table of results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
@@ -44,6 +45,19 @@ def cv_results(
     weights = np.full(len(params), np.nan)
     table.update(route=_routes(results), weight=weights, status=status)
     return table
+
+
+def choose_again(rule: Callable[[Params], Any], table: Params) -> Any:
+    """Ask a callable ``refit`` to choose among only the candidates that have run.
+
+    One that ignores the table may name no row. It then gets the last.
+    """
+    kept = np.flatnonzero(table["status"] != "not run")
+    rows = {
+        name: [column[j] for j in kept] if isinstance(column, list) else column[kept]
+        for name, column in table.items()
+    }
+    return kept.take(rule(rows), mode="clip")
 
 
 def status_of_saved(table: Params, error_score: object) -> Array:

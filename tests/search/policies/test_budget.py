@@ -121,6 +121,14 @@ def test_without_any_score_the_best_is_one_that_has_run():
     assert search.cv_results_["status"][search.best_index_] == "complete"
 
 
+def test_a_callable_refit_chooses_among_those_that_have_run(fits):
+    search = search_for(
+        HUBER, max_time=12, refit=lambda t: t["mean_test_score"].argmax()
+    )
+    assert search.best_index_ == np.nanargmax(search.cv_results_["mean_test_score"])
+    assert "not run" in search.cv_results_["status"]
+
+
 @pytest.mark.parametrize(
     "options", [{}, {"exact": False}, {"race": True}, {"race": "halving"}]
 )
