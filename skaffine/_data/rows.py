@@ -49,7 +49,8 @@ class Rows:
 
     @property
     def nnz(self) -> int:
-        return int(self._data.nnz)
+        """About how many values a view of a sparse matrix stores."""
+        return int(self._data.nnz) * len(self._index) // max(self._data.shape[0], 1)
 
     def take(self, rows: Array | slice) -> "Rows":
         view = copy(self)

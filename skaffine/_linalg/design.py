@@ -68,6 +68,12 @@ def decompose(
     return Design(*means, singular, coordinates, partial(np.matmul, V), far=far)
 
 
+def stays_sparse(shape: tuple[int, int]) -> bool:
+    """Return whether a sparse X of this shape is wide, and too large to make dense."""
+    n, p = shape
+    return p >= n - 1 and 32 * n * p > working_bytes()
+
+
 def _covers(values: Array, alpha: float, condition: float = _MAX_CONDITION) -> bool:
     return not len(values) or values[-1] <= condition * (values[0] + alpha)
 
@@ -122,7 +128,7 @@ def _wide(rows: Rows, Y: Array, w: Array, centre: bool, alpha: float) -> Design:
     if reflection:
         gram = reflection.apply_both_sides(gram)[1:, 1:]
     values, U = eigh(gram.copy)
-    too_large = sparse.issparse(X) and 32 * np.prod(X.shape) > working_bytes()
+    too_large = sparse.issparse(X) and stays_sparse(X.shape)
     if from_gram := _covers(values, alpha) or too_large:
         values[values <= len(w) * EPS * values.max(initial=0.0)] = 0.0
         singular = np.sqrt(values)

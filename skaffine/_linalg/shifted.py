@@ -209,7 +209,9 @@ class ShiftedSolves:
                 matrices, right.T, shifts, self._goals, partial(direct_cost, n), n * n
             )
             solutions[:, solved], left = found.transpose(2, 0, 1), ~solved
-        if np.count_nonzero(left) > _factors_per_reduction(n):
+        # A reduction saves a factor for each shift, but costs more for each target.
+        few_targets = right.shape[1] <= max(16, n / 16)
+        if few_targets and np.count_nonzero(left) > _factors_per_reduction(n):
             found = self._by_reduction(matrix, shifts[left], right, "predictions")
         else:
             found = self._by_cholesky(matrix, shifts[left], right)
@@ -217,10 +219,12 @@ class ShiftedSolves:
         return solutions
 
     def _by_cholesky(self, matrix: Array, shifts: Array, right: Array) -> Array:
-        floor = 1e3 * self._floor(np.abs(matrix.diagonal()).sum(), len(matrix))
+        rounding = self._floor(np.abs(matrix.diagonal()).sum(), len(matrix))
         solutions = np.empty((len(matrix), len(shifts), right.shape[1]))
         for j, shift in enumerate(shifts):
             own = matrix if j == len(shifts) - 1 else matrix.copy()
+            # With a semidefinite K, no pivot falls below a shift clear of rounding.
+            floor = min(1e3 * rounding, shift / 2 if shift > 2 * rounding else np.inf)
             solutions[:, j] = cholesky_solve(cholesky(own, shift, floor), right)
             del own  # So that two copies are never held at once.
         return solutions

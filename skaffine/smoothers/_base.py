@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .._data.memory import require_memory
 from .._linalg.norms import operator_norm
-from .._typing import Array, Data, Params
+from .._typing import Array, Data, Estimator, Params
 from ..sharing._base import FitTask, SharedFit
 from ..sharing._protocols import TiedToRows
 
@@ -65,6 +65,7 @@ class Smoother(SharedFit):
     # Whether, once fitted, in_sample takes any block of the training rows. This
     # needs ReadsRows.
     _streams = False
+    _task_weights: Array | None = None
 
     def __init__(self, settings: Sequence[Params], need: Need = "leverages") -> None:
         super().__init__(settings)
@@ -72,7 +73,19 @@ class Smoother(SharedFit):
 
     def fit_task(self, task: FitTask) -> None:
         """Check and convert the task's data, and call :meth:`fit`."""
-        self._fit(*self._checked(task))
+        X, Y, weights = self._checked(task)
+        self._task_weights = weights if self.need == "predictions" else None
+        self._fit(X, Y, weights)
+
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
+        """Return one member as an ordinary fitted estimator, or None if it needs a fit.
+
+        In a search, those of :mod:`skaffine.models` get the weights of the fit.
+        """
+        member = super().fitted_estimator(index, unfitted)
+        if hasattr(member, "_keep_weights") and self.need == "predictions":
+            unfitted._keep_weights(self._task_weights)
+        return member
 
     def predict_splits(
         self, task: FitTask, splits: Sequence[Any]

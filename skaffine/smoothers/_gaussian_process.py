@@ -72,6 +72,10 @@ class GaussianProcessSmoother(DualSmoother):
                 return "a WhiteKernel whose level varies from row to row"
         return None
 
+    @classmethod
+    def saves_time(cls, X: Data, n_members: int) -> bool:
+        return n_members > 1
+
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         if weights is not None:
             raise TypeError("GaussianProcessRegressor takes no sample_weight.")

@@ -93,6 +93,14 @@ class KernelSmoother(DualSmoother):
             super().fit_task(task)
         finally:
             self._cache = None
+        self._X_fit, self._dtype = self._X, np.dtype(np.float64)
+        if self.need == "predictions" and not self.has_intercept:
+            # A search's members have the types that KernelRidge's own fit gives.
+            X = check_array(task.X, accept_sparse=("csr", "csc"))
+            if X.dtype != self._X.dtype:
+                self._X_fit = X
+            if X.dtype == np.asarray(task.y).dtype == np.float32:
+                self._dtype = X.dtype
 
     def predict_splits(
         self, task: FitTask, splits: Sequence[Any]
@@ -186,6 +194,12 @@ class KernelSmoother(DualSmoother):
         if self.has_intercept:
             attributes["intercept_"] = self._intercepts[index, targets].copy()
         return {**attributes, "X_fit_": self._X}
+
+    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
+        member: Estimator = super().fitted_estimator(index, unfitted)
+        member.X_fit_ = self._X_fit
+        member.dual_coef_ = member.dual_coef_.astype(self._dtype, copy=False)
+        return member
 
     @classmethod
     def predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:

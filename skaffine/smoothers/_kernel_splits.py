@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.memory import has_room_for
+from .._data.memory import has_room_for, small_table
 from .._linalg.lanczos import residual_goal, solve_iteratively
 from .._linalg.masked import MaskedMatrices, times_symmetric
 from .._linalg.shifted import direct_cost
@@ -82,7 +82,10 @@ class KernelSplits:
         n, n_targets = Y.shape
         # The iteration may hold as many numbers as a direct solve does.
         room = 2 * max(len(split.train) for split in self._splits) ** 2
-        if n < ITERATE_FROM or 10 * n_splits * Y.size > room:
+        n_held = n_splits * Y.size  # For each step, and for each alpha.
+        has_room = 10 * n_held <= room
+        has_room &= len(alphas) * n_held <= max(room, small_table())
+        if n < ITERATE_FROM or not has_room:
             return np.zeros(len(alphas), dtype=bool), []
         # A row's weight in a split is zero unless it is trained on, and adds up if
         # it is trained on more than once.

@@ -102,9 +102,15 @@ def _squared_distances(X: Array, other: Array) -> Array:
     """Return ``|x|^2 - 2 x.z + |z|^2`` by one product. It may round to below 0."""
     squares = np.einsum("ij,ij->i", X, X)
     other_squares = np.einsum("ij,ij->i", other, other)
-    left = np.column_stack([-2 * X, squares, np.ones(len(X))])
-    right = np.column_stack([other, np.ones(len(other)), other_squares])
-    distances = product(left, right.T)
+    if 8 * X.shape[1] > len(other):  # Copies of so wide an X would cost too much.
+        distances = product(X, other.T)
+        distances *= -2
+        distances += squares[:, None]
+        distances += other_squares
+    else:
+        left = np.column_stack([-2 * X, squares, np.ones(len(X))])
+        right = np.column_stack([other, np.ones(len(other)), other_squares])
+        distances = product(left, right.T)
     if X is other:
         np.fill_diagonal(distances, 0.0)
     return distances

@@ -10,7 +10,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 
 from .._data.memory import is_small, row_blocks
 from .._data.rows import Rows
-from .._linalg.design import decompose
+from .._linalg.design import decompose, stays_sparse
 from .._linalg.moments import centred_product
 from .._linalg.operators import chain
 from .._linalg.spectral import expand, leave_one_out, reciprocal
@@ -32,6 +32,8 @@ from ._registry import register_smoother
 
 # The loosest tolerance of an iterative solve that still means "to convergence".
 _CONVERGED = 1e-4
+# Nanoseconds that scikit-learn takes to clone, check and fit on a tiny X.
+_FIT_OVERHEAD = 1e6
 
 
 class RidgeSmoother(ReadsRows, Smoother):
@@ -63,16 +65,30 @@ class RidgeSmoother(ReadsRows, Smoother):
 
     @classmethod
     def saves_time(cls, X: Data, n_members: int) -> bool:
-        side = min(X.shape) if len(getattr(X, "shape", ())) == 2 else 0
-        if _is_sparse(X):  # A decomposition, against conjugate gradients for each.
-            return side <= 1000 or side**3 <= 4000 * n_members * X.nnz
-        return side <= 1000 or n_members > 2
+        """Compare rough times, in nanoseconds on one core. Only their ratio counts."""
+        if len(getattr(X, "shape", ())) != 2:
+            return True
+        short, long = sorted(map(float, X.shape))
+        gram, shared = 0.03 * long * short**2, 0.3 * short**3
+        if _is_sparse(X):
+            # An ordinary fit iterates. The shared one multiplies X by itself, and
+            # factors it in dense form if it turns out to be ill-conditioned.
+            ordinary = 20 * (X.nnz + long)
+            shared += 5 * X.nnz**2 / max(long, 1)
+            shared += 0 if stays_sparse(X.shape) else 4 * gram + 0.6 * short**3
+        else:
+            ordinary = 5 * long * short + gram + 0.01 * short**3
+            shared += 0 if isinstance(X, Rows) and X.known else gram
+        return bool(shared <= n_members * (_FIT_OVERHEAD + ordinary))
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         X = Rows.of(X)
         check_lengths(X.shape[0], len(Y))
         self._columns = X.described
         self._sparse = X.is_sparse
+        # A search's members are like their own fits. The regressor's keep all digits.
+        is_single = X.dtype == np.float32 and self.need == "predictions"
+        self._dtype = np.float32 if is_single else np.float64
         self._centre = bool(self.settings[0]["fit_intercept"])
         self._alphas = np.array([s.get("alpha", 0.0) for s in self.settings], float)
         design = decompose(X, Y, weights, self._centre, self._alphas.min())
@@ -216,11 +232,16 @@ class RidgeSmoother(ReadsRows, Smoother):
         solver = self.settings[index]["solver"]
         if solver == "auto":
             solver = "sparse_cg" if self._sparse else "cholesky"
+        rank = np.count_nonzero(self.singular)
+        is_singular = not self._alphas[index] and rank < len(self.singular)
+        if solver == "cholesky" and is_singular and not self._sparse:
+            solver = "svd"  # Ridge turns to this when it finds no Cholesky factor.
         return {**attributes, "n_iter_": None, "solver_": solver}
 
     def _coefficients(self, index: int, flat: bool) -> Params:
-        coef = self._coef[:, index].T.copy()
-        intercept = self._means[1] - coef @ self._means[0]
+        coef = self._coef[:, index].T
+        intercept = (self._means[1] - coef @ self._means[0]).astype(self._dtype)
+        coef = coef.astype(self._dtype, order="C")
         if flat:
             coef, intercept = coef[0], intercept[0]
         return {"coef_": coef, "intercept_": intercept if self._centre else 0.0}
@@ -243,8 +264,15 @@ class LeastSquaresSmoother(RidgeSmoother):
         "positive": RidgeSmoother.arguments["positive"],
     }
 
+    @classmethod
+    def saves_time(cls, X: Data, n_members: int) -> bool:
+        # On dense X its own fit is an SVD, which costs about four of Ridge's fits.
+        return super().saves_time(X, n_members * (1 if _is_sparse(X) else 4))
+
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         super().fit(X, Y, weights)
+        if self._sparse and not self._centre:  # As its iterative solver returns them.
+            self._dtype = np.float64
         rank, kept = np.count_nonzero(self.singular), np.count_nonzero(self._kept[:, 0])
         if kept < rank:
             self.exact_loo = False
@@ -277,7 +305,7 @@ class LeastSquaresSmoother(RidgeSmoother):
     def fitted_attributes(self, index: int, flat: bool) -> Params:
         attributes = self._coefficients(index, flat)
         if not self._sparse:
-            singular = np.zeros(min(self._shape[0], len(self._coef)))
+            singular = np.zeros(min(self._shape[0], len(self._coef)), self._dtype)
             singular[: len(self.singular)] = np.sort(self.singular)[::-1]
             attributes.update(rank_=int(self._kept[:, 0].sum()), singular_=singular)
         return attributes

@@ -78,6 +78,7 @@ class CoordinateDescent(SharedFit):
         if not all(self._exact):
             order.sort(key=penalties.__getitem__, reverse=True)
         last_solved: dict[float, int] = {}
+        self._seeds = [copy.deepcopy(s["random_state"]) for s in self.settings]
         # The arguments have passed the tests above. This setting is the thread's own.
         with config_context(skip_parameter_validation=True):
             for n_solved, index in enumerate(order):
@@ -90,7 +91,9 @@ class CoordinateDescent(SharedFit):
                     break
                 if is_warm:
                     self._coef[index] = self._coef[last_solved[l1_ratio]]
-                found = problem.solve(alpha, l1_ratio, self._coef[index])
+                found = problem.solve(
+                    alpha, l1_ratio, self._coef[index], self._seeds[index]
+                )
                 self._coef[index], self._gaps[index], self._n_iter[index] = found
                 last_solved[l1_ratio] = index
         self._intercept = problem.Y_mean - self._coef @ problem.X_mean
@@ -124,6 +127,8 @@ class CoordinateDescent(SharedFit):
             "intercept_": intercept,
             "dual_gap_": gaps,
             "n_iter_": n_iter,
+            # A generator has advanced, and a second fit goes on from there.
+            "random_state": copy.deepcopy(self._seeds[index]),
         }
 
     @classmethod
@@ -180,12 +185,12 @@ class _Problem:
             self.smallest_penalty = _CLEAR_OF_ROUNDING * np.sqrt(largest) / n_rows
 
     def solve(
-        self, alpha: float, l1_ratio: float, start: Array
+        self, alpha: float, l1_ratio: float, start: Array, seed: Any
     ) -> tuple[list[Array], list[float], list[int]]:
         """Return the coefficients, duality gap and count of sweeps for each target."""
         options = {n: self.setting[n] for n in ("max_iter", "tol", "positive")}
         options["selection"] = self.setting["selection"]
-        options["random_state"] = copy.deepcopy(self.setting["random_state"])
+        options["random_state"] = seed
         options["precompute"] = False
         coefs, gaps, n_iters = [], [], []
         for target in range(self.Y.shape[1]):
