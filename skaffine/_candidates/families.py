@@ -5,8 +5,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._typing import Array, Key, Params
+from .._data.memory import TOO_LARGE, has_room_for
+from .._typing import Array, Data, Key, Params
 from ..sharing._registry import unhonoured
+from ..smoothers._dual import DualSmoother
 from .candidate import Candidate, one_for_each_template
 from .template import Template
 
@@ -67,6 +69,26 @@ def check_memory(candidates: Sequence[Candidate], n_rows: int) -> None:
         if shared_fit := candidate.template.shared_fit:
             [setting] = Family([candidate]).settings()
             shared_fit.check_memory(setting, n_rows)
+
+
+def avoid_shared_fits_too_large(
+    candidates: Sequence[Candidate], n_rows: int, X: Data
+) -> None:
+    """Send candidates whose shared fit would not fit in memory to ordinary fits.
+
+    Raise MemoryError for a kernel that those could not hold either. They need two
+    matrices too, but may keep them in float32 if X is.
+    """
+    for candidate in one_for_each_template(candidates):
+        try:
+            check_memory([candidate], n_rows)
+        except MemoryError:
+            dtypes = getattr(X, "dtypes", [getattr(X, "dtype", None)])
+            is_single = any(str(dtype).lower() == "float32" for dtype in dtypes)
+            may_fit = is_single and has_room_for(n_rows**2)
+            if candidate.template.has_ability(DualSmoother) and not may_fit:
+                raise
+            candidate.template.why_ordinary = TOO_LARGE
 
 
 def grouped(items: Iterable[T], key: Callable[[T], Key]) -> list[list[T]]:

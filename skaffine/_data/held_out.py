@@ -1,14 +1,18 @@
 """A family's predictions for some rows, behind one interface wherever they are."""
 
+import pickle
 import tempfile
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array, Data
+from .memory import is_small
 
 
 class HeldOut(ABC):
@@ -35,6 +39,10 @@ class HeldOut(ABC):
 
     def stored(self) -> "HeldOut":
         """Return these predictions as plain data, with no view of the user's X."""
+        return self
+
+    def smallest(self) -> "HeldOut":
+        """Return these predictions without anything that is kept only to save time."""
         return self
 
     def opened(self, rows: Callable[[], Data]) -> "HeldOut":
@@ -80,22 +88,73 @@ class Spill:
 
     def __init__(self) -> None:
         self.file: Any = None
+        self._n_pickled_bytes = 0
+        self.last_read: tuple[Any, HeldOut | None] = None, None
 
     def keep(self, held_out: HeldOut) -> HeldOut:
-        """Move predictions to the file. They stay in memory if it cannot be written."""
-        if not isinstance(held_out, InMemory):
-            return held_out
-        table = held_out.predictions(slice(None))
-        try:
-            if self.file is None:
-                self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-                weakref.finalize(self, self.file.close)
-            offset = self.file.seek(0, 2)
-            for member in table.swapaxes(0, 1):
-                np.ascontiguousarray(member, np.float64).tofile(self.file)
-        except OSError:
-            return held_out
-        return OnDisk(self, offset, table.shape) if table.size else held_out
+        """Move predictions to the file. They stay in memory if it cannot be written.
+
+        Those kept as coefficients are moved once all such together are not small.
+        """
+        held_out = held_out.smallest()
+        with suppress(OSError):
+            if isinstance(held_out, InMemory):
+                table = held_out.predictions(slice(None))
+                members = table.swapaxes(0, 1)
+                offset = self._append(np.ascontiguousarray(m, float) for m in members)
+                return OnDisk(self, offset, table.shape) if table.size else held_out
+            pickled = np.frombuffer(pickle.dumps(held_out, 5), np.uint8)
+            self._n_pickled_bytes += len(pickled)
+            if not is_small(self._n_pickled_bytes // 8):
+                place = self._append([pickled]), len(pickled)
+                return Pickled(self, place, held_out.source_width)
+        return held_out
+
+    def _append(self, arrays: Iterable[Array]) -> int:
+        """Write arrays at the end of the file, and return where they start."""
+        if self.file is None:
+            self.file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+            weakref.finalize(self, self.file.close)
+        offset: int = self.file.seek(0, 2)
+        for array in arrays:
+            array.tofile(self.file)
+        return offset
+
+
+@dataclass(eq=False)
+class Pickled(HeldOut):
+    """Another kind of predictions, in a file. Only the last one read is in memory."""
+
+    spill: Spill
+    place: tuple[int, int]  # Its offset and length, in bytes.
+    source_width: int = 0
+    rows: Callable[[], Data] | None = None
+
+    def predictions(self, rows: slice | Array) -> Array:
+        return self._loaded().predictions(rows)
+
+    def residuals(self, Y: Array, rows: slice) -> Array:
+        return self._loaded().residuals(Y, rows)
+
+    def of_member(self, position: int) -> Array:
+        return self._loaded().of_member(position)
+
+    def opened(self, rows: Callable[[], Data]) -> HeldOut:
+        return replace(self, rows=rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (bytes(self._mapped()),)
+
+    def _loaded(self) -> HeldOut:
+        place, found = self.spill.last_read
+        if found is None or place != self.place:
+            assert self.rows is not None
+            found = pickle.loads(self._mapped().data).opened(self.rows)
+            self.spill.last_read = self.place, found
+        return found
+
+    def _mapped(self) -> Array:
+        return np.memmap(self.spill.file, np.uint8, "r", *self.place)
 
 
 class OnDisk(HeldOut):

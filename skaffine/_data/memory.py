@@ -16,8 +16,13 @@ _MIN_ROWS = 2048
 _TABLE_BYTES = 2**26
 # A block of so many numbers stays in the cache while it is passed over many times.
 _CACHED_NUMBERS = 2**16
+TOO_LARGE = "its shared fit would not fit in memory"
 _PROCESS = Path("/proc/self")
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
+
+
+class TooLargeError(MemoryError):
+    """A refusal to allocate what this process could not hold."""
 
 
 def working_bytes() -> int:
@@ -49,6 +54,14 @@ def is_small(n_numbers: int) -> bool:
     return n_numbers <= small_table()
 
 
+def n_affordable(each: int, ordinary: int = 0) -> int:
+    """Return how many tables of ``each`` numbers may be held at once; at least one.
+
+    Together they are small, or within the numbers that an ``ordinary`` fit holds.
+    """
+    return max(1, max(small_table(), ordinary) // each) if each else sys.maxsize
+
+
 def has_room_for(n_numbers: int) -> bool:
     """Return whether so many numbers would fit in this process's memory."""
     return 8 * n_numbers <= _TABLE_BYTES or 8 * n_numbers <= total_memory()
@@ -59,7 +72,7 @@ def require_memory(n: int, copies: int, what: str) -> None:
     n = int(n)
     needed = 8 * copies * n * n
     if not has_room_for(copies * n * n):
-        raise MemoryError(
+        raise TooLargeError(
             f"The {n} x {n} {what} takes {8 * n * n / 1e9:.1f} GB, and "
             f"{needed / 1e9:.1f} GB with its work space, but this process may use only "
             f"{total_memory() / 1e9:.1f} GB. Use fewer rows, or approximate with "

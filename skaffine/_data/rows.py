@@ -139,6 +139,10 @@ def dense(X: Data) -> Array:
     return X.toarray() if sparse.issparse(X) else X
 
 
+def is_sparse(X: Data) -> bool:
+    return X.is_sparse if isinstance(X, Rows) else sparse.issparse(X)
+
+
 def is_dask(X: Data) -> bool:
     return type(X).__module__ == "dask.array.core"
 

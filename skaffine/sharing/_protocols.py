@@ -1,6 +1,7 @@
 """Optional abilities and limits, which a shared fit declares by inheriting them."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial, reduce
 from typing import Any
 
@@ -8,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from .._data.held_out import HeldOut, InMemory
-from .._data.memory import is_small, row_blocks, small_table
-from .._data.rows import Rows
+from .._data.memory import is_small, n_affordable, row_blocks, small_table
+from .._data.rows import Rows, is_sparse
 from .._data.splits import Split, is_partition
 from .._linalg.moments import Partition
-from .._typing import Array, Data, Estimator
+from .._typing import Array, Data, Estimator, Params
 from .._validation import check_lengths, check_weights
 from ._base import SharedFit
 
@@ -20,7 +21,21 @@ from ._base import SharedFit
 _IN_CACHE = 2**18
 
 
-class ReadsRows(SharedFit):
+class HasCoefficients(SharedFit):
+    """Its memory grows as members times coefficients times targets.
+
+    A search cuts a family that would hold too many of those into parts.
+    """
+
+    @classmethod
+    def _most_members(cls, settings: Sequence[Params], X: Data, n_targets: int) -> int:
+        """Return how many members may be fitted at once on a two-dimensional X."""
+        n_stored = X.nnz if is_sparse(X) else X.shape[0] * X.shape[1]
+        # Computing or applying the coefficients makes up to two copies of them.
+        return n_affordable(3 * X.shape[1] * n_targets, n_stored)
+
+
+class ReadsRows(HasCoefficients):
     """A linear fit that reads X through a lazy view, a block of rows at a time.
 
     So X is never copied whole, and predictions can be recomputed instead of held.
@@ -65,7 +80,9 @@ class ReadsRows(SharedFit):
             rows = Rows.of(X)
         except (TypeError, ValueError):
             return None  # Each fit will say what is wrong.
-        if not is_small(len(splits) * rows.shape[1] ** 2 // 8):
+        (n, p), n_splits = rows.shape, len(splits)
+        affordable = n_affordable(2 * p * (p + Y.shape[1]), n * p)
+        if n_splits > affordable or not is_small(n_splits * p**2 // 8):
             return None
         tests = [split.test for split in splits]
         folds = Partition(rows, Y, check_weights(weights, len(Y)), tests)
@@ -125,6 +142,11 @@ class Recomputed(HeldOut):
     def stored(self) -> HeldOut:
         plain = Recomputed(self._fit, self._X, self._n_targets, self._residuals)
         plain._X = None if self._X.is_users else self._X
+        return plain
+
+    def smallest(self) -> HeldOut:
+        plain = copy(self)
+        plain._residuals = None
         return plain
 
     def opened(self, rows: Callable[[], Data]) -> HeldOut:

@@ -84,7 +84,7 @@ class Smoother(SharedFit):
         """
         member = super().fitted_estimator(index, unfitted)
         if hasattr(member, "_keep_weights") and self.need == "predictions":
-            unfitted._keep_weights(self._task_weights)
+            unfitted._keep_weights(self._task_weights, self._shape[0])
         return member
 
     def predict_splits(
@@ -101,7 +101,8 @@ class Smoother(SharedFit):
         self.need = "leverages"
         try:
             loo = self._fit(X, Y, weights).in_sample(X, Y, weights).loo
-        except (ValueError, np.linalg.LinAlgError):  # Unrelated types in numpy 1.24.
+        # In numpy 1.24 a LinAlgError is no ValueError.
+        except (MemoryError, ValueError, np.linalg.LinAlgError):
             return None
         if loo is None or not (self.exact_loo and np.isfinite(loo).all()):
             return None

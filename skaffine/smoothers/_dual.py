@@ -1,12 +1,13 @@
 """The base of smoothers that predict by a kernel times dual coefficients."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from .._data.memory import require_memory, row_blocks
+from .._data.memory import n_affordable, require_memory, row_blocks
 from .._data.rows import describe_columns
 from .._linalg.lanczos import residual_goal
 from .._linalg.lapack import product
@@ -15,6 +16,7 @@ from .._linalg.shifted import ShiftedSolves
 from .._linalg.spectral import reciprocal
 from .._typing import Array, Data, Params
 from .._validation import check_lengths
+from ..sharing._protocols import HasCoefficients
 from ._base import InSample, Smoother
 from ._checks import check_columns
 
@@ -22,7 +24,7 @@ from ._checks import check_columns
 ITERATE_FROM = 400
 
 
-class DualSmoother(Smoother):
+class DualSmoother(HasCoefficients, Smoother):
     """Solves ``(K + alpha / weights) dual + intercept = y`` for every alpha.
 
     A subclass says what the kernel K is. With an intercept, the dual coefficients
@@ -38,6 +40,11 @@ class DualSmoother(Smoother):
     @classmethod
     def check_memory(cls, setting: Params, n_rows: int) -> None:
         require_memory(n_rows, 2, "kernel matrix")
+
+    @classmethod
+    def _most_members(cls, settings: Sequence[Params], X: Data, n_targets: int) -> int:
+        # The solves make up to four copies of the dual coefficients.
+        return n_affordable(5 * X.shape[0] * n_targets, X.shape[0] ** 2)
 
     @abstractmethod
     def _validated(self, X: Data) -> Data:

@@ -111,7 +111,7 @@ class KernelSmoother(DualSmoother):
                 return super().predict_splits(task, splits)
             if is_semidefinite(self.settings[0]):
                 return self._from_whole_kernel(task, splits)
-        except (Declined, TypeError, ValueError, np.linalg.LinAlgError):
+        except (Declined, MemoryError, TypeError, ValueError, np.linalg.LinAlgError):
             pass  # The fit of each split will say what is wrong with it.
         return None
 

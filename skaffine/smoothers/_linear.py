@@ -4,12 +4,11 @@ from functools import cache, cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 from sklearn.linear_model import LinearRegression, Ridge
 
 from .._data.memory import is_small, row_blocks
-from .._data.rows import Rows
+from .._data.rows import Rows, is_sparse
 from .._linalg.design import decompose, stays_sparse
 from .._linalg.moments import centred_product
 from .._linalg.operators import chain
@@ -54,7 +53,7 @@ class RidgeSmoother(ReadsRows, Smoother):
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
-        if not _is_sparse(X):
+        if not is_sparse(X):
             return None
         solver = setting.get("solver", "auto")
         if solver == "svd" or (solver == "cholesky" and setting["fit_intercept"]):
@@ -70,15 +69,16 @@ class RidgeSmoother(ReadsRows, Smoother):
             return True
         short, long = sorted(map(float, X.shape))
         gram, shared = 0.03 * long * short**2, 0.3 * short**3
-        if _is_sparse(X):
+        if is_sparse(X):
             # An ordinary fit iterates. The shared one multiplies X by itself, and
             # factors it in dense form if it turns out to be ill-conditioned.
-            ordinary = 20 * (X.nnz + long)
+            ordinary = 20 * X.nnz + 100 * long
             shared += 5 * X.nnz**2 / max(long, 1)
             shared += 0 if stays_sparse(X.shape) else 4 * gram + 0.6 * short**3
         else:
             ordinary = 5 * long * short + gram + 0.01 * short**3
-            shared += 0 if isinstance(X, Rows) and X.known else gram
+            has_gram = isinstance(X, Rows) and X.known and X.shape[1] < X.shape[0]
+            shared += 0 if has_gram else gram
         return bool(shared <= n_members * (_FIT_OVERHEAD + ordinary))
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
@@ -267,7 +267,7 @@ class LeastSquaresSmoother(RidgeSmoother):
     @classmethod
     def saves_time(cls, X: Data, n_members: int) -> bool:
         # On dense X its own fit is an SVD, which costs about four of Ridge's fits.
-        return super().saves_time(X, n_members * (1 if _is_sparse(X) else 4))
+        return super().saves_time(X, n_members * (1 if is_sparse(X) else 4))
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         super().fit(X, Y, weights)
@@ -309,10 +309,6 @@ class LeastSquaresSmoother(RidgeSmoother):
             singular[: len(self.singular)] = np.sort(self.singular)[::-1]
             attributes.update(rank_=int(self._kept[:, 0].sum()), singular_=singular)
         return attributes
-
-
-def _is_sparse(X: Data) -> bool:
-    return X.is_sparse if isinstance(X, Rows) else sparse.issparse(X)
 
 
 @cache

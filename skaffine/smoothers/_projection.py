@@ -1,13 +1,13 @@
 """Nested least squares: every number of components from one factorisation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import check_array, check_consistent_length
 
-from .._data.memory import row_blocks
+from .._data.memory import n_affordable, row_blocks
 from .._data.rows import describe_columns, loaded
 from .._linalg.nested import nested_fit, triangular_factor
 from .._linalg.operators import chain
@@ -95,6 +95,13 @@ class ProjectionSmoother(ReadsRows, Smoother):
         except ValueError as error:
             return f"these arguments ({error})"
         return None
+
+    @classmethod
+    def _most_members(cls, settings: Sequence[Params], X: Data, n_targets: int) -> int:
+        if settings[0]["basis"] in LINEAR:
+            return super()._most_members(settings, X, n_targets)
+        width = X.shape[1] * max(each["n_components"] or 1 for each in settings)
+        return n_affordable(width * n_targets, width**2)
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         checked = check_rows(X)

@@ -154,6 +154,8 @@ def search_claims(case, rng):
     if search and search.refit:
         fit = Standalone(each[search.support_[0]], X, y, w, case.X_new)
         ours = as_columns(search.estimators_[0].predict(case.X_new))
+        if fit.X.dtype == np.float32 and fit.as_given is not None:
+            fit.in_float64 = fit.as_given  # As the kept member is in float32.
         yield "refit", fit, ours, lambda values: values
 
 

@@ -91,7 +91,7 @@ def test_large_sparse_data_stay_sparse(kind, n, p):
     grid = {"alpha": [0.1, 100.0]}
     tracemalloc.start()
     try:
-        model = kind.make(Ridge(), grid).fit(X, y)
+        model = kind.make(Ridge(tol=1e-12), grid).fit(X, y)  # A search may iterate.
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

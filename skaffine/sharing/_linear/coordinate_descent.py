@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +23,8 @@ from ..._validation import (
     none_or,
     one_of,
 )
-from .._base import Declined, FitTask, SharedFit
+from .._base import Declined, FitTask
+from .._protocols import HasCoefficients
 from .._registry import register_shared_fit
 
 _SPARSE_FORMATS = ["csr", "csc", "coo"]
@@ -33,7 +35,7 @@ _CLEAR_OF_ROUNDING = 1e-9
 _COLUMNS_PER_MEMBER = 200
 
 
-class CoordinateDescent(SharedFit):
+class CoordinateDescent(HasCoefficients):
     """Check and centre the data once, and run scikit-learn's solver for each member.
 
     On tall data the solver reads one Gram matrix, and takes the steps that it would

@@ -12,6 +12,7 @@ from ..._data.isolation import predicted
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import is_anything, is_count
 from .._base import Declined
+from .._protocols import HasCoefficients
 from .._real_fits import RealFits
 from .._registry import register_shared_fit
 
@@ -19,7 +20,7 @@ from .._registry import register_shared_fit
 _LEAST_SIZE = 1e-8
 
 
-class FirstComponents(RealFits):
+class FirstComponents(HasCoefficients, RealFits):
     """Fit the member with the most components, and read the others off its first ones.
 
     Each component is found from the residuals of those before it. A fitted model has
