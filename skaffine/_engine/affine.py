@@ -145,7 +145,8 @@ class _AffineFitter(Fitter):
         return True
 
     def failure_of(self, error: Exception, features: Features) -> Failure:
-        if features.reraise and not isinstance(error, Declined):
+        is_fatal = features.reraise or isinstance(error, MemoryError)
+        if is_fatal and not isinstance(error, Declined):
             raise error
         return Failure.of(error)
 

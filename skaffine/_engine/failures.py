@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 from sklearn.exceptions import FitFailedWarning
 
 from .._candidates.candidate import Candidate
+from .._data.memory import TooLargeError
 from .._validation import is_bool, require
 from .._warn import warn
 from ..exceptions import NotAffineError, SharedFitWarning
@@ -26,7 +27,7 @@ class Failure(NamedTuple):
     @classmethod
     def of(cls, error: Exception) -> "Failure":
         """Record an error. Raise one that no other candidate can make up for."""
-        if isinstance(error, MemoryError | NotAffineError):
+        if isinstance(error, TooLargeError | NotAffineError):
             raise error
         *_, (frame, line) = traceback.walk_tb(error.__traceback__)
         place = f"{frame.f_code.co_filename}, line {line}"
@@ -38,8 +39,8 @@ class Failure(NamedTuple):
 
     @property
     def is_refusal(self) -> bool:
-        """Whether a shared fit declined the data, which is no fault."""
-        return self.kind == Declined.__name__
+        """Whether a shared fit declined the data or lacked memory: no fault."""
+        return self.kind in (Declined.__name__, MemoryError.__name__)
 
 
 class Note(NamedTuple):

@@ -10,6 +10,7 @@ from .._candidates.candidate import Candidate
 from .._candidates.chain import assemble
 from .._candidates.families import Family
 from .._data.isolation import safe_to_apply
+from .._data.memory import TOO_LARGE
 from .._typing import Array, Data, Estimator
 from ..exceptions import CandidateWarning
 from ..sharing._base import FitTask, SharedFit, yields_estimators
@@ -85,6 +86,7 @@ class Fitter:
     # For each response to compute, the methods that may give it, the preferred first.
     responses: tuple[tuple[str, ...], ...] = ()
     clock: Clock = Clock()  # noqa: RUF009
+    n_splits: int = 1  # How many splits one shared fit answers for.
 
     def fit(
         self, family: Family, features: Features | Failure
@@ -149,7 +151,7 @@ class Fitter:
 
     def pays(self, kind: type[SharedFit], X: Data, n_members: int) -> bool:
         """Return whether a shared fit is likely to beat fits one by one."""
-        return kind.saves_time(X, n_members)
+        return kind.saves_time(X, n_members * self.n_splits)
 
     def new_fit(self, family: Family) -> SharedFit:
         """Return the family's shared fit, not yet fitted."""
@@ -211,6 +213,9 @@ class Fitter:
 
     def failure_of(self, error: Exception, features: Features) -> Failure:
         """Return the failure of a shared fit, or raise if nothing can replace it."""
+        if isinstance(error, MemoryError):
+            features.caches.clear()
+            return Failure(MemoryError.__name__, TOO_LARGE)
         return Failure.of(error)
 
     def fall_back(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from time import perf_counter
 
@@ -11,7 +11,7 @@ import numpy as np
 from .._candidates.families import Family
 from .._candidates.template import Template
 from .._data.held_out import HeldOut, InMemory
-from .._data.memory import small_table
+from .._data.memory import n_affordable, small_table
 from .._data.splits import Split
 from .._data.target import Labels, Numbers
 from .._engine.clock import Clock
@@ -22,7 +22,7 @@ from .._engine.fitting import FittedFamily, Fitter, notes_of, shared_route
 from .._engine.responses import Responses
 from .._typing import Estimator
 from ..sharing._base import SharedFit
-from ..sharing._protocols import ReadsRows
+from ..sharing._protocols import HasCoefficients, ReadsRows
 from ..sharing._real_fits import OrdinaryFit
 from .results import SplitOutcome
 from .scoring.members import Members
@@ -58,7 +58,10 @@ class Evaluation:
 
         start = perf_counter()
         fitter = self._fitter(family, n_jobs)
-        for part in self.parts(family, split):
+        parts, n_rows = self.parts(family, split), 0
+        if getattr(features, "target_transforms", None):  # All predictions are held.
+            n_rows = sum(len(rows.rows) for rows in scored)
+        for part in self._smaller_parts(parts, features, n_rows):
             for fitted in fitter.fit(part, features):
                 outcome = self._score(fitted, split, scored, is_degenerate, start)
                 outcome.fit_time += step_time
@@ -70,12 +73,16 @@ class Evaluation:
     def on_all_splits(
         self, family: Family, features: Features, split: None, n_jobs: int
     ) -> Iterator[tuple[Family, list[SplitOutcome] | Failure]]:
-        """Yield the family with every split's outcome, if one fit can give them."""
-        start, fitter, splits = (
-            perf_counter(),
-            self._fitter(family, n_jobs),
-            self.data.splits,
-        )
+        """Yield each part of the family for which one fit answers on every split."""
+        n_rows = sum(len(each.test) for each in self.data.splits)
+        for part in self._smaller_parts([family], features, n_rows):
+            yield from self._part_on_all_splits(part, features, n_jobs)
+
+    def _part_on_all_splits(
+        self, family: Family, features: Features, n_jobs: int
+    ) -> Iterator[tuple[Family, list[SplitOutcome] | Failure]]:
+        start, splits = perf_counter(), self.data.splits
+        fitter = replace(self._fitter(family, n_jobs), n_splits=len(splits))
         if fitter.divide(family, features)[1]:
             return
         fit, task = fitter.new_fit(family), fitter.task(family, features)
@@ -125,6 +132,19 @@ class Evaluation:
         size = math.ceil(len(members) / n_parts)
         starts = range(0, len(members), size)
         return [Family(members[j : j + size], family.why_ordinary) for j in starts]
+
+    def _smaller_parts(
+        self, parts: list[Family], features: Features | Failure, n_rows: int
+    ) -> Iterator[Family]:
+        """Cut parts further, to bound coefficients, and predictions for ``n_rows``."""
+        X, width = getattr(features, "X", None), self.data.target.width
+        for part in parts:
+            size, kind = n_affordable(n_rows * width), part.template.shared_fit
+            can_share = len(getattr(X, "shape", ())) == 2 and not part.why_ordinary
+            if can_share and kind and issubclass(kind, HasCoefficients):
+                size = min(size, kind._most_members(part.settings(), X, width))
+            for j in range(0, len(part.members), size):
+                yield part._replace(members=part.members[j : j + size])
 
     def _fit_member(self, family: Family, split: Split, position: int) -> Estimator:
         features = self.data.features(split, family.template).changed(reraise=True)

@@ -10,7 +10,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import check_cv
 
 from .._candidates.candidate import Candidate, one_for_each_template
-from .._candidates.families import check_memory
+from .._candidates.families import avoid_shared_fits_too_large
 from .._candidates.template import tags_of
 from .._data.rows import is_dask
 from .._data.selection import check_rows, indexable
@@ -59,7 +59,7 @@ def prepare(
     callbacks.prepare(candidates, routed.fit)
     cv = check_cv(settings.cv, y, classifier=is_classifier(search))
     splits = list_splits(cv, X, y, routed.split, n_rows)
-    check_memory(distinct, max(split.n_train for split in splits))
+    avoid_shared_fits_too_large(distinct, max(split.n_train for split in splits), X)
     weights, penalty = None, None
     if isinstance(target, Numbers) or settings.mixes_classifiers:
         weights = routing.residual_weights(distinct, routed.fit, n_rows)
