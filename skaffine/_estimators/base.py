@@ -70,6 +70,9 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
         check_penalty(self.penalty)
         check_error_score(self.error_score)
         require("per_target", self.per_target, is_bool(self.per_target), "a bool")
+        self._check_workers()
+
+    def _check_workers(self) -> None:
         ok = self.n_jobs is None or (is_integer(self.n_jobs) and self.n_jobs != 0)
         require("n_jobs", self.n_jobs, ok, "None or an integer other than 0")
         ok = is_bool(self.verbose) or (is_integer(self.verbose) and self.verbose >= 0)

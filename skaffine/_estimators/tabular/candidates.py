@@ -1,4 +1,4 @@
-"""Named groups of candidates: from the user, into a grid, and back into results."""
+"""Named groups of candidates: the user's own, and the pipelines made of all."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,7 +7,8 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import ParameterGrid
 from sklearn.pipeline import Pipeline
 
-from ..._candidates.columns import param_columns
+from ..._candidates.candidate import Candidate
+from ..._candidates.expansion import Item, from_items
 from ..._candidates.template import tags_of
 from ..._typing import Estimator, Params
 from ..._validation import require
@@ -61,21 +62,19 @@ def _is_regressor(estimator: Estimator) -> bool:
     return bool(tags.estimator_type == "regressor")
 
 
-def as_grid(group: Group) -> Params:
-    """Return a group as a grid for a pipeline of the steps "encode" and "model"."""
-    grid = {f"model__{group.prefix}{name}": v for name, v in group.grid.items()}
-    grid["model"] = [group.estimator]
-    if group.reads_table:
-        grid["encode"] = ["passthrough"]
-    return grid
+def as_candidates(encoder: Estimator, groups: Sequence[Group]) -> list[Candidate]:
+    """Return pipelines of the steps "encode" and "model", one for each grid point.
 
-
-def named_results(results: Params, groups: Sequence[Group]) -> Params:
-    """Return ``cv_results_`` with each group's name and its own grid's parameters."""
-    names, points = [], []
+    The results show each point as its group names it, without the path to the model.
+    """
+    items, shown = [], []
     for group in groups:
-        for point in ParameterGrid(group.grid):
-            names.append(group.name)
-            points.append(point)
-    rest = {key: v for key, v in results.items() if not key.startswith("param")}
-    return {"name": names, **param_columns(points), "params": points, **rest}
+        step = "passthrough" if group.reads_table else encoder
+        pipeline = Pipeline([("encode", step), ("model", group.estimator)])
+        points, path = list(ParameterGrid(group.grid)), f"model__{group.prefix}"
+        nested = [{path + name: v for name, v in point.items()} for point in points]
+        items.append(Item(group.name, pipeline, nested))
+        shown += points
+    return [
+        each._replace(params=point) for each, point in zip(from_items(items), shown)
+    ]

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.metrics import check_scoring
-from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from ..._data.selection import take_values
 from ..._persistence import atomic
+from ..._search.results import SINGLE
+from ..._search.settings import Settings
 from ..._typing import Array, Data, Estimator, Params
 from ..._validation import (
     check_lengths,
@@ -23,10 +24,9 @@ from ..._validation import (
     is_integer,
     require,
 )
-from ..base import BaseAggregate
-from ..search import QAggregatedSearchCV
-from ..summary import Report, label
-from .candidates import Group, as_grid, extra_groups, named_results
+from ..cross_validated import CrossValidatedAggregate
+from ..summary import Report
+from .candidates import as_candidates, extra_groups
 from .cells import DATE, Reading
 from .columns import as_table, columns_of, names_of, select_columns
 from .encoding import TableEncoder
@@ -42,18 +42,9 @@ from .trend import find_trends, follow_trends
 _PENALTY = 0.25
 # The squares of y's errors must neither overflow nor vanish.
 _WIDEST_SPREAD = 1e150
-_FROM_THE_SEARCH = (
-    "weights_",
-    "support_",
-    "estimators_",
-    "best_index_",
-    "best_score_",
-    "best_estimator_",
-    "n_splits_",
-)
 
 
-class TabularRegressor(BaseAggregate):
+class TabularRegressor(CrossValidatedAggregate):
     """A regressor for tables that needs no grid, scaler or encoder.
 
     It encodes the columns, cross-validates ridge, kernels with learned metrics and
@@ -91,8 +82,8 @@ class TabularRegressor(BaseAggregate):
     estimators_ : list of Pipeline
         Those candidates, fitted to all the rows. Each predicts from X as it is.
     cv_results_ : dict
-        The search's table, with a ``name`` for each candidate. Scores are negative
-        mean squared errors unless ``scoring`` is given.
+        The table of :class:`QAggregatedBlend`, with a ``name`` for each candidate.
+        Scores are negative mean squared errors unless ``scoring`` is given.
     best_index_ : int
         The candidate with the best mean held-out score.
     best_score_ : float
@@ -107,6 +98,8 @@ class TabularRegressor(BaseAggregate):
         How each column of X was read, or why it was left out. Pass it to
         ``pandas.DataFrame``. The keys are "column", "kind", "used", "n_missing",
         "detail" and "warning".
+    best_params_, scorer_, refit_time_, dual_gap_, n_iter_ : see QAggregatedBlend
+        As in a blend.
     n_splits_ : int
         The number of splits.
     n_features_in_ : int
@@ -116,13 +109,13 @@ class TabularRegressor(BaseAggregate):
 
     See Also
     --------
-    QAggregatedSearchCV : The same mixing, of a grid of your own.
+    QAggregatedBlend : The same mixing, of candidates of your own.
     skaffine.models.MetricKernelRidge : The kernels among the candidates.
 
     Notes
     -----
     The encoding and the metrics read y, so they are fitted inside each fold. The
-    weights minimise the search's objective with ``penalty=0.25``.
+    weights minimise the blend's objective with ``penalty=0.25``.
 
     Examples
     --------
@@ -183,6 +176,7 @@ class TabularRegressor(BaseAggregate):
         self : TabularRegressor
             The fitted estimator.
         """
+        self._check_workers()
         extras = extra_groups(self.extra_estimators)
         ok = not isinstance(self.scoring, list | tuple | set | dict)
         require("scoring", self.scoring, ok, "None, a name or a callable: one metric")
@@ -215,24 +209,16 @@ class TabularRegressor(BaseAggregate):
             candidates = for_deviance(candidates, deviance, y)
         candidates += extras
 
-        search = QAggregatedSearchCV(
-            Pipeline([("encode", encoder), ("model", candidates[0].estimator)]),
-            [as_grid(group) for group in candidates],
-            scoring="neg_mean_squared_error" if self.scoring is None else self.scoring,
-            cv=splits,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
-            penalty=_PENALTY,
-            store_oof=self.store_oof,
-        )
         # The steps are not the user's, so they have made no requests for metadata.
         with config_context(enable_metadata_routing=False):
-            search.fit(X, y, **_weight_parameters(weights))
-        self._take_over(search, candidates)
+            params = _weight_parameters(weights)
+            listed = as_candidates(encoder, candidates)
+            self._fit_candidates(listed, self._settings(splits), X, y, params)
         self._prepare_members(X, y, weights, deviance)
         if self.store_oof:
-            self.oof_predictions_ = np.full(len(counted), np.nan)
-            self.oof_predictions_[counted] = search.oof_predictions_
+            predictions = np.full(len(counted), np.nan)
+            predictions[counted] = self.oof_predictions_
+            self.oof_predictions_ = predictions
         return self
 
     def predict(self, X: Data) -> Array:
@@ -255,6 +241,13 @@ class TabularRegressor(BaseAggregate):
         if sample_weight is None:
             return scorer(self, X, y)
         return scorer(self, X, y, sample_weight=sample_weight)
+
+    def _settings(self, splits: Any) -> Settings:
+        scoring = "neg_mean_squared_error" if self.scoring is None else self.scoring
+        scorers = {SINGLE: check_scoring(self, scoring)}
+        return Settings.of(
+            self, scoring=scoring, scorers=scorers, cv=splits, penalty=_PENALTY
+        )
 
     def _survey(
         self,
@@ -295,30 +288,18 @@ class TabularRegressor(BaseAggregate):
                 member.set_params(model=follow_trends(member["model"], trends, bounds))
             encoder.quiet = False
 
-    def _take_over(self, search: QAggregatedSearchCV, candidates: list[Group]) -> None:
-        """Keep the search's results, under names that a person can read."""
-        for name in _FROM_THE_SEARCH:
-            setattr(self, name, getattr(search, name))
-        self.cv_results_ = named_results(search.cv_results_, candidates)
-        best = f"{self.best_index_} ({label(self.cv_results_, self.best_index_)})"
-        scoring = search.scoring if isinstance(search.scoring, str) else None
-        self._fitted_with = {"scoring": scoring, "refit": None}
-        self._fitted_with["row_shape"] = search._fitted_with["row_shape"]
-        self._figures: Params = {
-            "best single candidate": best,
-            "weights": search._report().figures["weights"],
-        }
-
     def _report(self) -> Report:
-        columns = {"weight": "weight", "mean_test_score": "mean_test_score"}
-        figures = dict(self._figures)
+        """The candidates are not the user's, so nothing is said of their routes."""
+        table, columns, every = super()._report()
+        figures = {name: every[name] for name in ("best single candidate", "weights")}
         if unused := left_out(self.column_report_):
             figures["columns left out"] = unused
-        return Report(self.cv_results_, columns, figures)
+        return Report(table, columns, figures)
 
     def _upgrade(self, state: Params, version: int) -> None:
         super()._upgrade(state, version)
         if version == 2 and "estimators_" in state:
+            state["_remarks"] = {"weights": state.pop("_figures")["weights"]}
             steps = [member[0] for member in state["estimators_"]]
             encoder = next((s for s in steps if isinstance(s, TableEncoder)), None)
             encodings = encoder.encodings_ if encoder else []
