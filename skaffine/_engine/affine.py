@@ -177,7 +177,7 @@ class _AffineFitter(Fitter):
             reason = "its steps give other features at predict than at fit"
             raise _refusal(candidate, f"{reason}, so it cannot be probed", None)
         else:
-            smoother = ProbedSmoother(candidate.final, self.need)
+            smoother = ProbedSmoother(candidate.final, "leverages")
         try:
             task = self.task(Family([candidate]), features)
             failure = attempt(smoother.fit_task, task, reraise=features.reraise)

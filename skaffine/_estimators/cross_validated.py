@@ -29,7 +29,7 @@ from .intervals import (
     HAS_SEEN_THE_ROWS,
     ErrorQuantiles,
     error_quantiles,
-    sample_of_rows,
+    runs_of_rows,
 )
 from .summary import Report, label
 
@@ -159,7 +159,9 @@ class CrossValidatedAggregate(BaseAggregate):
             )
         if leaks([problem.candidates[j] for j in members], problem.data.X, stacked.Y):
             return HAS_SEEN_THE_ROWS
-        wanted = sample_of_rows(len(stacked.Y))
+        wanted = np.zeros(len(stacked.Y), dtype=bool)
+        for run in runs_of_rows(len(wanted)):
+            wanted[run] = True
         rows, mix = stacked.held_out_mix(np.atleast_2d(self.weights_), wanted)
         return error_quantiles(mix, stacked.Y, rows, problem.sample_weight)
 

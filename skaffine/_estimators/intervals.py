@@ -24,6 +24,7 @@ _LEVELS = np.concatenate(
 )
 # More rows would hardly move a quantile, or the scale.
 _MAX_ROWS, _MAX_ROWS_FOR_SCALE = 20_000, 2_000
+_N_RUNS = 40
 # The scales that are tried: the log of their ratio between the two ends.
 _TILTS = np.sinh(np.linspace(-2.2, 2.2, 23))
 _ROUNDING = 1e-9
@@ -47,13 +48,16 @@ class ErrorQuantiles(TypedDict):
     coverages: Array  # The share of new errors that each quantile should cover.
 
 
-def sample_of_rows(n_rows: int) -> Array:
-    """Return a mask of the rows whose errors are used: all, unless they are many."""
+def runs_of_rows(n_rows: int) -> list[slice]:
+    """Return the rows whose errors are used: all, or runs of them at even distances.
+
+    Runs spare most of a pass over an X that is not in memory.
+    """
     if n_rows <= _MAX_ROWS:
-        return np.ones(n_rows, dtype=bool)
-    mask = np.zeros(n_rows, dtype=bool)
-    mask[np.random.default_rng(0).choice(n_rows, _MAX_ROWS, replace=False)] = True
-    return mask
+        return [slice(0, n_rows)]
+    length = _MAX_ROWS // _N_RUNS
+    starts = np.linspace(0, n_rows - length, _N_RUNS).astype(int).tolist()
+    return [slice(start, start + length) for start in starts]
 
 
 def error_quantiles(

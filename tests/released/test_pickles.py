@@ -129,6 +129,12 @@ def test_saved_searches_gain_a_status(pickled):
     assert status(2, "raced classifier")[0] == "dropped"
 
 
+@pytest.mark.parametrize("name", ["search", "regressor on a list", "table"])
+def test_saved_regressors_say_how_to_get_intervals(pickled, name):
+    with pytest.raises(ValueError, match="earlier release.*Fit it again"):
+        pickled[2][name]["estimator"].predict_interval(CASES[name][1][0])
+
+
 def test_the_saved_races_dropped_a_candidate(pickled):
     raced = [then for name, then in pickled[2].items() if name.startswith("raced")]
     assert len(raced) == 3

@@ -43,6 +43,7 @@ from .automatic_grid import along_paths, is_automatic_grid, require_paths
 from .default_path import LENGTH, default_candidates
 from .frozen import assumed_unseen, warn_of_memorised_rows
 from .in_sample import InSampleWork, rebuild
+from .left_out import left_out_errors
 from .noise import find_noise, is_automatic, is_estimated
 from .refit import InputRecord, Refit, record_input
 from .risk import EXCLUDED, Risk
@@ -143,6 +144,7 @@ class QAggregatedRegressor(BaseAggregate):
     See Also
     --------
     QAggregatedSearchCV : Weights from held-out folds, for any regressor.
+    QAggregatedBlend : The same, for a list of any regressors or classifiers.
     skaffine.theory.guarantee : The theorems' bounds for a fitted regressor.
 
     Notes
@@ -234,7 +236,9 @@ class QAggregatedRegressor(BaseAggregate):
 
         self._keep_members(candidates, partial(rebuild, risk.figures), weigh_without)
         self._diagnose(data, candidates)
-        warn_of_memorised_rows(risk, data)
+        memorisers = warn_of_memorised_rows(risk, data)
+        weights = np.atleast_2d(self.weights_)
+        self._errors = left_out_errors(risk.figures, weights, data, memorisers)
         self._record(candidates, risk)
         self._input_record: InputRecord | None = record_input(data, risk.figures)
         target = data.counted.y

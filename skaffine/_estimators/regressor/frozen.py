@@ -45,13 +45,20 @@ def _holds_frozen(member: Estimator) -> bool:
     return any(isinstance(part, FrozenEstimator) for part in (member, *parts))
 
 
-def warn_of_memorised_rows(risk: Risk, data: TrainingRows) -> None:
+def warn_of_memorised_rows(risk: Risk, data: TrainingRows) -> list[int]:
     """Warn of frozen models whose error is far below any that the others can reach.
 
     A model that was fitted on more data can be that good too. But then it is about as
     good near the rows as on them, and the others' residuals show what they missed.
     These are heuristics, which can err either way.
+
+    Return those candidates, and the frozen ones that have been warned of before.
     """
+    seen = [
+        each.fitted.members[0].index
+        for each in risk.figures
+        if isinstance(each.fitted.fit, FrozenSmoother) and each.fitted.fit.notes
+    ]
     offsets = [
         each.fitted
         for each in risk.figures
@@ -59,7 +66,7 @@ def warn_of_memorised_rows(risk: Risk, data: TrainingRows) -> None:
         and not (each.fitted.fit.recognised or each.fitted.fit.notes)
     ]
     if not offsets or len(Y := data.counted.Y) < _MIN_ROWS:
-        return
+        return seen
     weights = np.ones(len(Y)) if data.weights is None else data.weights
     of_mean = weights @ (Y - np.average(Y, axis=0, weights=weights)) ** 2
     least, left = _best_of_the_rest(risk, Y.shape)
@@ -86,6 +93,8 @@ def warn_of_memorised_rows(risk: Risk, data: TrainingRows) -> None:
             )
             doubt = " If it has not seen them, it is simply the better model."
             warn(SEEN.format(type(final).__name__, evidence) + doubt, CandidateWarning)
+            seen.append(fitted.members[0].index)
+    return seen
 
 
 def _best_of_the_rest(risk: Risk, shape: tuple[int, ...]) -> tuple[Array, Array | None]:
@@ -96,10 +105,10 @@ def _best_of_the_rest(risk: Risk, shape: tuple[int, ...]) -> tuple[Array, Array 
     sums, others = risk.sums, np.flatnonzero(risk.finite & (risk.traces != 0))
     if not len(others):
         return np.full(shape[1], np.inf), None
+    # Generalised cross-validation stands in where leave-one-out was not computed.
+    slack = np.maximum(1 - risk.traces[others, None] / shape[0], 1e-9)
     errors = sums.loo[others]
-    if not errors.any():  # Generalised cross-validation stands in for leave-one-out.
-        slack = np.maximum(1 - risk.traces[others, None] / shape[0], 1e-9)
-        errors = sums.rss[others] / slack**2
+    errors = np.where(errors.any(axis=1)[:, None], errors, sums.rss[others] / slack**2)
     residuals = np.empty(shape)
     for t, best in enumerate(others[errors.argmin(axis=0)]):
         [table] = [each.table for each in risk.figures if best in each.table.indices]

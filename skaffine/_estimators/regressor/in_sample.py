@@ -107,7 +107,11 @@ def _residual_table(
     read, n_features = maps.in_sample_block, maps.X.shape[1]
     # If every step is applied as the rows are read, X is a view of the user's.
     is_view = len(maps.X.steps) == len(features.steps)
-    if is_view or n_features <= 3 * len(indices) * features.n_targets:
+    n_rows, width = maps.X.shape[0], 3 * len(indices) * features.n_targets
+    # The intervals read the leave-one-out residuals again, and one block is cheap.
+    is_one_block = next(row_blocks(n_rows, width)).stop == n_rows
+    is_worth_holding = is_one_block and maps.smoother.need == "leverages"
+    if (is_view or n_features <= width) and not is_worth_holding:
         return ResidualTable(indices, read, n_features)
     blocks = [read(rows) for rows in row_blocks(*maps.X.shape)]
     arrays = [None if p[0] is None else np.concatenate(p) for p in zip(*blocks)]
