@@ -38,6 +38,8 @@ METHODS = "best tuned", "blend", "stacking", "plain mean"
 FOREST = {"max_features": [0.3, 0.7], "min_samples_leaf": [1, 5]}
 BOOSTING = {"max_depth": [2, 4], "n_estimators": [25, 50, 100]}
 NEIGHBORS = {"n_neighbors": [5, 10, 20, 40]}
+# From scikit-learn 1.10, alpha = 1 / C replaces C. These values suit both.
+STRENGTH = "alpha" if "alpha" in LogisticRegression().get_params() else "C"
 SEEDED = {"random_state": 0}
 REGRESSORS = {
     "linear": (Ridge(), {"alpha": [0.01, 0.1, 1, 10, 100]}),
@@ -50,7 +52,7 @@ REGRESSORS = {
     "boosting": (GradientBoostingRegressor(max_features=0.5, **SEEDED), BOOSTING),
 }
 CLASSIFIERS = {
-    "linear": (LogisticRegression(max_iter=1000), {"C": [0.01, 0.1, 1, 10, 100]}),
+    "linear": (LogisticRegression(max_iter=1000), {STRENGTH: [0.01, 0.1, 1, 10, 100]}),
     "neighbours": (KNeighborsClassifier(), NEIGHBORS),
     # The rivals need probabilities, so the machine gets its own for all the methods.
     "svm": (

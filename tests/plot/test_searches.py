@@ -6,12 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import loguniform
 from sklearn.datasets import make_friedman1
 from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 from sklearn.svm import SVR
 
 from skaffine import (
+    QAggregatedBlend,
     QAggregatedRandomizedSearchCV,
     QAggregatedRegressor,
     QAggregatedSearchCV,
@@ -115,6 +117,20 @@ def test_a_classifier_has_scores_to_draw_but_no_curves(curve):
         assert_array_equal(display.best_.get_offsets(), display.support_.get_offsets())
     with pytest.raises(ValueError, match="Only regressors are mixed"):
         AggregateDisplay.from_estimator(search, rows, labels)
+
+
+def test_a_blend_draws_all_its_items_by_name(curve):
+    items = [("poly", GridSearchCV(*polynomials())), ("near", KNeighborsRegressor(9))]
+    blend = QAggregatedBlend(items, cv=KFold(3, shuffle=True, random_state=0))
+    blend.fit(*curve)
+    ticks = CriterionDisplay.from_estimator(blend).ax_.get_xticklabels()
+    assert [tick.get_text()[:4] for tick in ticks] == ["poly"] * 6 + ["near"]
+    assert WeightsDisplay.from_estimator(blend).labels[-1] == "near"
+    display = AggregateDisplay.from_estimator(blend, *curve)
+    assert len(display.candidate_lines_) > len(blend.support_)
+    grid, mix = display.line_.get_data()
+    assert_allclose(mix, blend.predict(grid[:, None]))
+    assert GridDisplay.from_estimator(blend).best_ is not None
 
 
 def pictures(model, curve):
