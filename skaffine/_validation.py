@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -70,10 +70,6 @@ def require(name: str, value: Any, ok: Any, allowed: str) -> None:
     """Raise unless ``ok``, saying that argument ``name`` must be ``allowed``."""
     if not ok:
         raise ValueError(f"{name} must be {allowed}; got {value!r}.")
-
-
-def require_option(name: str, value: Any, options: Collection[str]) -> None:
-    one_of(*options).check(**{name: value})
 
 
 def check_penalty(penalty: Any) -> None:

@@ -14,10 +14,8 @@ from .._candidates.template import tags_of
 from .._engine.failures import Failed, Failure, check_error_score
 from .._persistence import VersionedState
 from .._search.cv_results import status_of_saved
-from .._solver import MAX_ITER, TOL, Objective
 from .._typing import Array, Data, Estimator, Params
 from .._validation import check_penalty, is_bool, is_integer, require
-from ..procedures._aggregate import solve
 from .coefficients import linear_form
 from .diagram import members_block
 from .export import RowShape, export
@@ -77,25 +75,6 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
         require("n_jobs", self.n_jobs, ok, "None or an integer other than 0")
         ok = is_bool(self.verbose) or (is_integer(self.verbose) and self.verbose >= 0)
         require("verbose", self.verbose, ok, "an integer >= 0")
-
-    @property
-    def _failed_score(self) -> float:
-        """What the results show for a fit that failed."""
-        return np.nan if isinstance(self.error_score, str) else self.error_score
-
-    def _solve(
-        self,
-        objectives: Sequence[Objective],
-        tol: float = TOL,
-        max_iter: int = MAX_ITER,
-    ) -> None:
-        """Set the weights that minimise the objectives: one, or one for each target."""
-        solutions = [solve(objective, tol, max_iter) for objective in objectives]
-        self._set_weights(
-            np.array([solution.weights for solution in solutions]),
-            sum(solution.dual_gap for solution in solutions),
-            max(solution.n_iter for solution in solutions),
-        )
 
     def _set_weights(self, weights: Array, dual_gap: float, n_iter: int) -> None:
         """Store weights that have a row for each target, or one row for all."""

@@ -11,8 +11,8 @@ from .._validation import (
     check_memory,
     is_bool,
     is_integer,
+    one_of,
     require,
-    require_option,
 )
 from .scoring.scorers import is_multimetric
 
@@ -56,7 +56,7 @@ class Settings:
         require("refit", refit, ok, "a bool, the name of a metric, or a callable")
         ok = is_integer(ahead) or isinstance(ahead, str)
         require("pre_dispatch", ahead, ok, "an integer or a string such as '2*n_jobs'")
-        require_option("loss", self.loss, ("auto", "squared_error"))
+        one_of("auto", "squared_error").check(loss=self.loss)
         for name in ("return_train_score", "exact", "store_oof"):
             value = getattr(self, name)
             require(name, value, is_bool(value), "a bool, True or False")

@@ -14,7 +14,7 @@ from .._candidates.fingerprint import fingerprint
 from .._estimators.base import BaseAggregate, fitted_with
 from .._estimators.summary import label
 from .._typing import Array, Estimator, Key, Params
-from .._validation import is_integer, require, require_option
+from .._validation import is_integer, one_of, require
 from ._scales import levels
 
 _CRITERIA = {"cp": "Cp", "loo": "Leave-one-out sum of squares"}
@@ -148,7 +148,7 @@ class Results:
         if metric is None:
             refit = self.settings["refit"]
             metric = refit if refit and refit in metrics else metrics[0]
-        require_option("metric", metric, metrics)
+        one_of(*metrics).check(metric=metric)
         return metric
 
     def _names(self) -> list[str]:

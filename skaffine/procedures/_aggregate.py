@@ -1,5 +1,6 @@
 """Q-aggregation on plain arrays."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -149,6 +150,15 @@ def solve(
             ConvergenceWarning,
         )
     return Aggregation(solution.weights, solution.dual_gap, solution.n_iter)
+
+
+def solve_each(
+    objectives: Iterable[Objective], tol: float = TOL, max_iter: int = MAX_ITER
+) -> tuple[Array, float, int]:
+    """Return a row of weights for each, the total gap, and the most iterations."""
+    found = [solve(objective, tol, max_iter) for objective in objectives]
+    weights = np.array([each.weights for each in found])
+    return weights, sum(f.dual_gap for f in found), max(f.n_iter for f in found)
 
 
 def residuals_of(fitted: ArrayLike, y: ArrayLike) -> Array:

@@ -18,7 +18,6 @@ from .._validation import (
     is_nonnegative,
     one_of,
     require,
-    require_option,
 )
 from ..smoothers._filters import log_frequencies, pinsker_cuts
 from ..smoothers._transforms import BASES
@@ -128,7 +127,7 @@ def denoise(
     """
     check_penalty(penalty)
     check_stopping(tol, max_iter)
-    require_option("basis", basis, BASES)
+    one_of(*BASES).check(basis=basis)
     values = as_floats("y", y)
     allowed = "(n_samples,) or (height, width); denoise colour channels one by one"
     ok = values.ndim in (1, 2) and values.size > 0

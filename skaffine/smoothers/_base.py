@@ -65,6 +65,8 @@ class Smoother(SharedFit):
     # Whether, once fitted, in_sample takes any block of the training rows. This
     # needs ReadsRows.
     _streams = False
+    # The attributes that ``release`` sets to None.
+    _released: ClassVar[tuple[str, ...]] = ()
     _task_weights: Array | None = None
 
     def __init__(self, settings: Sequence[Params], need: Need = "leverages") -> None:
@@ -140,6 +142,7 @@ class Smoother(SharedFit):
         """Drop all that :meth:`predict` and :meth:`fitted_attributes` do not use."""
         self._training: tuple[Data, Array | None] = (None, None)
         vars(self).pop("_last_results", None)
+        vars(self).update(dict.fromkeys(self._released))
 
     def _fit(self: S, X: Data, Y: Array, weights: Array | None) -> S:
         """Fit, and remember the rows for the default methods."""

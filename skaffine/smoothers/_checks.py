@@ -1,5 +1,7 @@
 """Checks that an estimator's own ``fit`` and ``predict`` would make."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -24,10 +26,15 @@ def check_columns(fitted: Params, X: Data) -> None:
         )
 
 
-def have_same_names(estimator: Estimator, other: Estimator) -> bool:
-    """Return whether two fitted estimators expect the same column names, or none."""
-    names = getattr(estimator, "feature_names_in_", [])
-    return np.array_equal(names, getattr(other, "feature_names_in_", []))
+def have_same_data(estimators: Sequence[Estimator], *stored: str) -> bool:
+    """Return whether fitted estimators agree on feature names and on these arrays."""
+    first, *others = estimators
+    names = getattr(first, "feature_names_in_", [])
+    return all(
+        np.array_equal(names, getattr(each, "feature_names_in_", []))
+        and all(are_equal(getattr(first, name), getattr(each, name)) for name in stored)
+        for each in others
+    )
 
 
 def are_equal(X: Data, other: Data) -> bool:

@@ -36,6 +36,7 @@ class DualSmoother(HasCoefficients, Smoother):
     is_cheap = False
     has_intercept = False
     _must_be_definite = False
+    _released = ("_solves",)
 
     @classmethod
     def check_memory(cls, setting: Params, n_rows: int) -> None:
@@ -177,7 +178,3 @@ class DualSmoother(HasCoefficients, Smoother):
 
     def norm_bounds(self) -> Array:
         return self._solves.norms()
-
-    def release(self) -> None:
-        super().release()
-        vars(self).pop("_solves", None)

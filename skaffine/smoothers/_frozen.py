@@ -33,6 +33,8 @@ class FrozenSmoother(Smoother):
     that it kept itself.
     """
 
+    _released = ("_known",)
+
     def __init__(self, frozen: FrozenEstimator, need: Need) -> None:
         super().__init__([{}], need)
         self.model = frozen
@@ -126,10 +128,6 @@ class FrozenSmoother(Smoother):
         if self._known:
             return self._known.projectors() & self._in_own_metric()
         return np.ones(1, dtype=bool)
-
-    def release(self) -> None:
-        super().release()
-        self._known = None
 
 
 def has_seen(frozen: FrozenEstimator, X: Data, Y: Array) -> str | None:

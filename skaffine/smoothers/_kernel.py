@@ -16,7 +16,7 @@ from .._data.memory import row_blocks
 from .._typing import Array, Data, Estimator, Key, Params
 from .._validation import Rule, is_nonnegative, is_real, none_or, one_of
 from ..sharing._base import Declined, FitTask
-from ._checks import are_equal, have_same_names
+from ._checks import are_equal, have_same_data
 from ._dual import DualSmoother
 from ._kernel_splits import KernelSplits, whole_kernel_pays
 from ._kernel_values import (
@@ -204,8 +204,8 @@ class KernelSmoother(DualSmoother):
     @classmethod
     def predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
         first = estimators[0]
-        alike = all(_same_rows_and_targets(each, first) for each in estimators)
-        if not alike:
+        shapes = {each.dual_coef_.shape for each in estimators}
+        if len(shapes) > 1 or not have_same_data(estimators, "X_fit_"):
             return super().predict_together(estimators, X)
         X = validate_data(first, X, accept_sparse=("csr", "csc"), reset=False)
         dual = np.column_stack([estimator.dual_coef_ for estimator in estimators])
@@ -232,15 +232,6 @@ def _require_symmetric(X: Data) -> None:
     K = check_array(X, dtype=[np.float64, np.float32], input_name="X")
     if K.shape[0] == K.shape[1] and differ(K, K.T, _rounding(K)):
         raise Declined("a precomputed kernel that is not symmetric")
-
-
-def _same_rows_and_targets(estimator: Estimator, other: Estimator) -> bool:
-    """Return whether two fitted estimators can share one kernel in ``predict``."""
-    return (
-        estimator.dual_coef_.shape == other.dual_coef_.shape
-        and have_same_names(estimator, other)
-        and are_equal(estimator.X_fit_, other.X_fit_)
-    )
 
 
 register_smoother(KernelRidge, KernelSmoother)

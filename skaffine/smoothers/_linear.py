@@ -50,6 +50,7 @@ class RidgeSmoother(ReadsRows, Smoother):
         "random_state": none_or(is_seed),
     }
     exact_loo = True
+    _released = ("_design", "_V")
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
@@ -245,11 +246,6 @@ class RidgeSmoother(ReadsRows, Smoother):
         if flat:
             coef, intercept = coef[0], intercept[0]
         return {"coef_": coef, "intercept_": intercept if self._centre else 0.0}
-
-    def release(self) -> None:
-        super().release()
-        del self._design
-        vars(self).pop("_V", None)
 
 
 class LeastSquaresSmoother(RidgeSmoother):

@@ -13,7 +13,7 @@ from .._linalg.operators import chain
 from .._typing import Array, Data, Estimator, Params
 from .._validation import Rule, check_lengths, is_integer, is_positive, one_of
 from ._base import InSample, Smoother
-from ._checks import are_equal, check_columns, have_same_names
+from ._checks import check_columns, have_same_data
 
 # Each is a function of (distance / bandwidth)^2.
 KERNELS = {
@@ -106,14 +106,6 @@ def _blocks(n_queries: int, X: Array) -> Iterator[slice]:
             yield slice(block.start + part.start, block.start + part.stop)
 
 
-def _same_training(estimator: Estimator, other: Estimator) -> bool:
-    """Return whether two fitted estimators hold the same rows, targets and weights."""
-    stored = ("X_fit_", "y_fit_", "sample_weight_")
-    return have_same_names(estimator, other) and all(
-        are_equal(getattr(estimator, name), getattr(other, name)) for name in stored
-    )
-
-
 class LocalSmoother(Smoother):
     """Local fits of any bandwidths, degrees and kernels to the same rows."""
 
@@ -124,6 +116,7 @@ class LocalSmoother(Smoother):
         "kernel": one_of(*KERNELS),
     }
     exact_loo = True
+    _released = ("_leverages",)
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         self._columns = describe_columns(X)
@@ -167,14 +160,10 @@ class LocalSmoother(Smoother):
             A[rows, self._kept] = windows.hat(self.settings[index])
         return chain(A)
 
-    def release(self) -> None:
-        super().release()
-        self._leverages = None
-
     @classmethod
     def predict_together(cls, estimators: Sequence[Estimator], X: Data) -> list[Array]:
         first = estimators[0]
-        if not all(_same_training(estimator, first) for estimator in estimators):
+        if not have_same_data(estimators, "X_fit_", "y_fit_", "sample_weight_"):
             return super().predict_together(estimators, X)
         queries = validate_data(first, X, dtype=np.float64, reset=False)
         settings = [estimator.get_params() for estimator in estimators]

@@ -26,6 +26,8 @@ class ProbedSmoother(Smoother):
     proof.
     """
 
+    _released = ("_A", "_targets")
+
     def __init__(self, unfitted: Callable[[], Estimator], need: Need) -> None:
         super().__init__([{}], need)
         self._unfitted = unfitted
@@ -131,10 +133,6 @@ class ProbedSmoother(Smoother):
 
     def _offsets_at(self, X_new: Data) -> Array:
         return self._respond(np.zeros(self._shape), X_new)[:, None]
-
-    def release(self) -> None:
-        super().release()
-        del self._A, self._targets
 
     def _agree(self, found: Array, expected: Array, target: Array) -> bool:
         single = getattr(self._training[0], "dtype", None) == np.float32

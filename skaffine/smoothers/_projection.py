@@ -83,6 +83,7 @@ class ProjectionSmoother(ReadsRows, Smoother):
         "domain": none_or(Rule(_is_domain, _DOMAINS)),
     }
     _streams = True
+    _released = ("_mixing",)
 
     @classmethod
     def declines(cls, setting: Params, X: Data, n_targets: int) -> str | None:
@@ -219,10 +220,6 @@ class ProjectionSmoother(ReadsRows, Smoother):
             linear = _linear_form(self._described["n_features_in_"], **state)
         rank = int(self._ranks[index])
         return {**self._described, **linear, "rank_": rank, "_state": state}
-
-    def release(self) -> None:
-        super().release()
-        vars(self).pop("_mixing", None)
 
     def _directions(self, X: Data) -> Iterator[tuple[slice, Array]]:
         """The orthonormal directions at the rows of X, a block at a time."""

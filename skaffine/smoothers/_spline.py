@@ -203,6 +203,7 @@ class SplineSmoother(Smoother):
     path = ("alpha",)
     arguments = {"alpha": is_nonnegative}
     exact_loo = True
+    _released = ("_leverages",)
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         x = positions(check_array(X, dtype=np.float64))
@@ -230,7 +231,3 @@ class SplineSmoother(Smoother):
 
     def norm_bounds(self) -> Array:
         return np.ones(len(self.settings))
-
-    def release(self) -> None:
-        super().release()
-        self._leverages = None

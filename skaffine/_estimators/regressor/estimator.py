@@ -31,9 +31,10 @@ from ..._validation import (
     check_stopping,
     check_target,
     check_weights,
+    one_of,
     require,
-    require_option,
 )
+from ...procedures._aggregate import solve_each
 from ...smoothers._base import Need
 from ..base import BaseAggregate, inherit_tags
 from ..export import row_shape
@@ -313,7 +314,7 @@ class QAggregatedRegressor(BaseAggregate):
     def _check_arguments(self) -> list[Candidate]:
         self._check_shared_arguments()
         check_stopping(self.tol, self.max_iter)
-        require_option("criterion", self.criterion, ("cp", "loo"))
+        one_of("cp", "loo").check(criterion=self.criterion)
         if self.estimators is None:
             grid = self.param_grid
             ok = grid is None or is_automatic_grid(grid)
@@ -384,7 +385,8 @@ class QAggregatedRegressor(BaseAggregate):
         """Set the weights, the best candidate, and the figures that go with them."""
         noise = risk.noise()
         cost, usable = risk.costs(noise), risk.usable
-        self._solve(risk.sums.objectives(cost, self.penalty), self.tol, self.max_iter)
+        objectives = risk.sums.objectives(cost, self.penalty)
+        self._set_weights(*solve_each(objectives, self.tol, self.max_iter))
         criterion = risk.criterion(cost)
         self.best_index_ = int(criterion.argmin())
         self.best_params_ = candidates[self.best_index_].params
@@ -393,9 +395,8 @@ class QAggregatedRegressor(BaseAggregate):
         values = noise[..., 0] if self.n_targets_ == 1 else noise
         self.noise_variance_ = values if values.ndim else float(values)
         self.noise_per_row_ = noise.ndim == 2
-        self.results_ = risk.results(
-            candidates, self.weights_, criterion, self._failed_score
-        )
+        failed = np.nan if isinstance(self.error_score, str) else self.error_score
+        self.results_ = risk.results(candidates, self.weights_, criterion, failed)
 
     def _diagnose(self, data: TrainingRows, candidates: list[Candidate]) -> None:
         if not self._finds_grid and self.prior is None:

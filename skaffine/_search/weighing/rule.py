@@ -9,11 +9,10 @@ from sklearn.exceptions import FitFailedWarning
 from ..._data.splits import Split
 from ..._data.target import Labels, Numbers
 from ..._risk.sums import ResidualSums
-from ..._solver import MAX_ITER, TOL
 from ..._typing import Array
 from ..._validation import check_weights
 from ..._warn import warn
-from ...procedures._aggregate import solve
+from ...procedures._aggregate import solve_each
 from ..problem import Problem
 from ..results import Results
 from ..scoring.recognition import metric_of_predictions
@@ -146,14 +145,10 @@ class Weighing:
     def _solve(self, penalty: float) -> Weights:
         """Minimise the squared-error objective: once, or once for each target."""
         cost = np.where(self.usable[:, None], np.zeros(self._sums.rss.shape), np.inf)
-        found = [solve(o, TOL, MAX_ITER) for o in self._sums.objectives(cost, penalty)]
+        weights, dual_gap, n_iter = solve_each(self._sums.objectives(cost, penalty))
         metric = self._metric if self._counted_splits else None
-        return Weights(
-            np.array([each.weights for each in found]),
-            f"by held-out {metric.spec if metric else 'squared error'}",
-            sum(each.dual_gap for each in found),
-            max(each.n_iter for each in found),
-        )
+        remark = f"by held-out {metric.spec if metric else 'squared error'}"
+        return Weights(weights, remark, dual_gap, n_iter)
 
     def _by_probabilities(self, penalty: float) -> Weights:
         """Weigh classifiers by log loss if that is the metric, else by Brier score."""

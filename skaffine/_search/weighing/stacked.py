@@ -9,7 +9,6 @@ from ..._data.held_out import HeldOut
 from ..._data.memory import row_blocks
 from ..._data.splits import Split
 from ..._risk.sums import ResidualSums, ResidualTable, RowGroup
-from ..._solver import MAX_ITER, TOL
 from ..._typing import Array
 from ...procedures._aggregate import solve
 from ..problem import Problem
@@ -146,7 +145,7 @@ def support_so_far(
         return np.arange(0)
     cost = np.where(usable[:, None], np.zeros(sums.rss.shape), np.inf)
     [objective] = sums.objectives(cost, problem.penalty)
-    return np.flatnonzero(solve(objective, TOL, MAX_ITER).weights)
+    return np.flatnonzero(solve(objective).weights)
 
 
 def _read(held_out: HeldOut, Y: Array, rows: slice) -> tuple[Array, None, None]:

@@ -50,6 +50,7 @@ class NeighborhoodSmoother(Smoother):
     """Each prediction is a weighted mean of the targets of nearby training rows."""
 
     fit_parameters = ()
+    _released = ("_own",)
 
     def fit(self, X: Data, Y: Array, weights: Array | None) -> None:
         if weights is not None:
@@ -85,10 +86,6 @@ class NeighborhoodSmoother(Smoother):
             size = abs(matrix)
             bounds[j] = np.sqrt(size.sum(axis=0).max() * size.sum(axis=1).max())
         return bounds
-
-    def release(self) -> None:
-        super().release()
-        self._own = None
 
     @classmethod
     def shared_arguments(cls, setting: Params) -> Params:
