@@ -69,6 +69,9 @@ class Settings:
 
     def check_refit(self, metrics: list[str]) -> None:
         """Raise unless ``refit`` says which of several metrics picks the best."""
+        require(
+            "scoring", metrics, not self.item_names, "one metric, not a dict of them"
+        )
         if callable(self.refit) or not self.refit:
             return
         allowed = (

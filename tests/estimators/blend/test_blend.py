@@ -325,6 +325,12 @@ def test_bad_items_are_named(items, message):
         QAggregatedBlend(items).fit(X, np.arange(len(X)) % 3)
 
 
+@pytest.mark.parametrize("scoring", [["r2"], lambda model, X, y: {"a": 1.0, "b": 2.0}])
+def test_a_blend_has_one_metric(scoring):
+    with pytest.raises(ValueError, match="scoring must be .*one metric"):
+        QAggregatedBlend([Ridge()], scoring=scoring).fit(X, y)
+
+
 def test_the_regressor_points_to_the_blend():
     with pytest.raises(NotAffineError, match="QAggregatedBlend"):
         QAggregatedRegressor([Ridge(), TREE]).fit(X, y)
