@@ -75,7 +75,7 @@ def require_memory(n: int, copies: int, what: str) -> None:
         raise TooLargeError(
             f"The {n} x {n} {what} takes {8 * n * n / 1e9:.1f} GB, and "
             f"{needed / 1e9:.1f} GB with its work space, but this process may use only "
-            f"{total_memory() / 1e9:.1f} GB. Use fewer rows, or approximate with "
+            f"{total_memory() / 1e9:.1f} GB. Use fewer samples, or approximate with "
             "make_pipeline(Nystroem(n_components=1000), Ridge())."
         )
 

@@ -106,11 +106,13 @@ class Rows:
         return ((rows, self.read(rows)) for rows in row_blocks(self.shape[0], width))
 
     def require_finite(self, result: Array) -> None:
-        """Explain a result that is not finite. This spares a pass to check X first."""
+        """Raise if a result is not finite, naming the cause. Only then is X checked."""
         if not np.isfinite(result).all():
             for _, block in self.blocks():
                 check_array(block, accept_sparse=True, input_name="X")
-            raise ValueError("X holds values too large to square; rescale it.")
+            raise ValueError(
+                "X contains values so large that their squares overflow; rescale it."
+            )
 
 
 def describe_columns(X: Data) -> Params:

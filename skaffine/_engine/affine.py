@@ -32,7 +32,7 @@ from .steps import fit_step
 
 _WAY_OUT = (
     "QAggregatedBlend takes a list of any regressors, and QAggregatedSearchCV a grid. "
-    "Or fit it on other rows, and wrap it in sklearn.frozen.FrozenEstimator."
+    "Or fit it on other samples, and wrap it in sklearn.frozen.FrozenEstimator."
 )
 _ADVICE = {
     GaussianProcessRegressor: "Fix its kernel with optimizer=None, and put the "
@@ -87,7 +87,7 @@ def deliver_weights(candidates: Sequence[Candidate], weights: Array | None) -> N
 def fit_step_without_y(
     features: Features, candidate: Candidate, depth: int
 ) -> Features:
-    """Fit a step blind to y, so that it cannot make the candidate non-affine."""
+    """Fit a step without y, so that it cannot make the candidate non-affine."""
     kind = candidate.template.step_types[depth]
     reads_y = _refusal(candidate, f"its step {kind.__name__} reads y", kind)
     blind = replace(features, y=None)
@@ -153,7 +153,7 @@ class _AffineFitter(Fitter):
     def fall_back(
         self, family: Family, features: Features, failure: Failure
     ) -> Iterator[FittedFamily]:
-        """Probe what was declined. On LinAlgError, bisect to find the failing ones."""
+        """Probe declined members. On LinAlgError, bisect to isolate the failures."""
         members, middle = family.members, len(family.members) // 2
         if failure.is_refusal:
             yield from (self.fit_alone(m, features, failure.text) for m in members)
@@ -174,8 +174,14 @@ class _AffineFitter(Fitter):
             smoother: Smoother = FrozenSmoother(candidate.final(), self.need)
             features = features.changed(X=features.new_X[0])
         elif features.new_X[0] is not features.X:
-            reason = "its steps give other features at predict than at fit"
-            raise _refusal(candidate, f"{reason}, so it cannot be probed", None)
+            reason = (
+                "its steps give different features in transform and in fit_transform"
+            )
+            raise _refusal(
+                candidate,
+                f"{reason}, so its hat matrix cannot be found by repeated fits",
+                None,
+            )
         else:
             smoother = ProbedSmoother(candidate.final, "leverages")
         try:

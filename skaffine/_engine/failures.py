@@ -26,7 +26,7 @@ class Failure(NamedTuple):
 
     @classmethod
     def of(cls, error: Exception) -> "Failure":
-        """Record an error. Raise one that no other candidate can make up for."""
+        """Record an error, but re-raise those that must end the whole fit."""
         if isinstance(error, TooLargeError | NotAffineError):
             raise error
         *_, (frame, line) = traceback.walk_tb(error.__traceback__)
@@ -55,7 +55,7 @@ Failed = list[tuple[Candidate, Failure]]
 
 
 class AllFitsFailedError(ValueError, TypeError):
-    """Stands for the candidates' own errors, which are mostly of these two types."""
+    """Raised if all fits fail. It has the two usual types of the candidates' errors."""
 
 
 def check_error_score(error_score: Any) -> None:
@@ -79,10 +79,10 @@ def attempt(work: Callable[..., T], *args: Any, reraise: bool) -> T | Failure:
 def fallback_note(shared_fit: type, failure: Failure) -> Note:
     """Return the warning for a shared fit that raised where ordinary fits work."""
     return Note(
-        f"The shared fit {shared_fit.__name__} failed with {failure.message}\n"
-        f"({failure.place})\n"
-        "Its candidates took the ordinary route, so the results are right but "
-        "slower. This is a fault in the shared fit; please report it to its author.",
+        f"The shared fit {shared_fit.__name__} failed with "
+        f"{failure.message}\n({failure.place})\nIts candidates were fitted one by one "
+        "instead, so the results are correct but the fit was slower. This is a bug in "
+        "the shared fit; please report it to its author.",
         SharedFitWarning,
     )
 
@@ -113,8 +113,8 @@ def report(failures: Failed, n_fits: int, consequence: str) -> None:
         details += f":\n{message}\n"
     if len(failures) == n_fits:
         raise AllFitsFailedError(
-            f"\nAll the {n_fits} fits failed, so the data do not suit, or your model "
-            f"is misconfigured.\n{details}"
+            f"\nAll the {n_fits} fits failed, so either the data is not valid for the "
+            f"estimator, or your model is misconfigured.\n{details}"
         )
     warn(
         f"\n{len(failures)} fits failed out of a total of {n_fits}.\n"

@@ -76,7 +76,7 @@ class FittedFamily:
 class Fitter:
     """The fitting loop. The regressor's subclass probes what cannot be shared."""
 
-    # Whether seeded candidates must equal their own fits. The best always must.
+    # Whether a fixed random_state must be reproduced. It always is for the best.
     exact: bool = True
     best_index: int | None = None
     n_jobs: int = 1

@@ -122,17 +122,17 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
     def predict_interval(self, X: Data, *, confidence_level: float = 0.9) -> Array:
         """Return bounds that should hold the y of a new sample.
 
-        They are centred on ``predict``. Their width comes from the held-out or
-        leave-one-out errors of ``fit``, and may grow or shrink with the prediction.
-        The coverage is approximate, and is an average over samples like those of the
-        fit. It does not hold under drift, or for each sample on its own.
+        They are centred on ``predict``. Their width comes from the out-of-fold or
+        leave-one-out errors of ``fit``, and may grow or shrink with the prediction. The
+        coverage is approximate, and is an average over samples like those of the fit.
+        It does not hold under drift, or for each sample on its own.
 
         Parameters
         ----------
-        X : array-like, sparse matrix or frame, with n_samples rows
+        X : {array-like, sparse matrix, dataframe} of length n_samples
             As for ``predict``.
         confidence_level : float, default=0.9
-            The share of new samples to cover. It needs at least
+            The fraction of new samples to cover. It needs at least
             ``confidence_level / (1 - confidence_level)`` held-out samples.
 
         Returns
@@ -147,13 +147,16 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
 
     def _linear_form(self) -> Array:
         if "estimators_" not in vars(self):
-            raise AttributeError("coef_ and intercept_ exist only after a full fit.")
+            raise AttributeError(
+                "coef_ and intercept_ are available only after a fit that sets "
+                "estimators_."
+            )
         form = self._combine([linear_form(each) for each in self.estimators_]).T
         return form[0] if len(form) == 1 else form
 
     @property
     def coef_(self) -> Array:
-        """Coefficients on the columns of X, if the aggregate is linear in them."""
+        """Coefficients of the features, if the combined model is linear in them."""
         return self._linear_form()[..., :-1]
 
     @property
@@ -163,13 +166,16 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
 
     @property
     def feature_importances_(self) -> Array:
-        """The weighted mean of the members' importances, each scaled to sum to one.
+        """The weighted mean of the importances of ``estimators_``, each summing to one.
 
-        It exists if every member with weight has importances for the same features.
-        For pipelines, those are the features that reach the last step.
+        It exists if all of them have importances for the same features. For pipelines,
+        those are the features that reach the last step.
         """
         if "estimators_" not in vars(self):
-            raise AttributeError("feature_importances_ exists only after a full fit.")
+            raise AttributeError(
+                "feature_importances_ is available only after a fit that sets "
+                "estimators_."
+            )
         weights = np.atleast_2d(self.weights_).mean(axis=0)[self.support_]
         return mean_importances(self.estimators_, weights)
 
@@ -182,14 +188,16 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
         Returns
         -------
         estimator : estimator
-            The member itself, if only one has weight. Otherwise a
-            :class:`~sklearn.ensemble.VotingRegressor`, or, if the predictions have
-            columns, a :class:`~sklearn.ensemble.StackingRegressor` whose final linear
-            model holds the weights. If the members are pipelines that differ only in
-            their last step, it is one pipeline that ends with that ensemble.
+            The candidate itself, if only one has positive weight. Otherwise a
+            :class:`~sklearn.ensemble.VotingRegressor`, or, if the predictions are
+            two-dimensional, a :class:`~sklearn.ensemble.StackingRegressor` whose final
+            linear model holds the weights. If the candidates are pipelines that differ
+            only in their last step, it is one pipeline that ends with that ensemble.
         """
         check_is_fitted(self, "weights_")
-        no_members = "This %(name)s has no members to export. Fit it with refit=True."
+        no_members = (
+            "This %(name)s has no fitted estimators to export. Fit it with refit=True."
+        )
         check_is_fitted(self, "estimators_", msg=no_members)
         weights = np.atleast_2d(self.weights_)[:, self.support_]
         return export(self.estimators_, weights, self._fitted_with.get("row_shape"))
@@ -200,7 +208,7 @@ class BaseAggregate(VersionedState, RegressorMixin, BaseEstimator):
         return members_block(self.estimators_, self._report().results)
 
     def summary(self) -> None:
-        """Print the support, its weights, and how they were found."""
+        """Print the candidates with positive weight, and how they were weighted."""
         check_is_fitted(self, "weights_")
         report = self._report()
         if hasattr(self, "best_estimator_") and self.best_index_ not in self.support_:

@@ -86,7 +86,7 @@ def _rounding(V: Array, norms: Array, mean: Array, total: float, n: int) -> Arra
 
 
 def _from_cholesky(sums: Moments, norms: Array) -> tuple[Array, Array] | None:
-    """R and Q'Y from the Gram matrix, if only the units made it ill-conditioned."""
+    """R and Q'Y from the Gram matrix, if it is well conditioned once scaled."""
     if not norms.all():
         return None
     correlation = sums.xx / norms / norms[:, None]

@@ -1,4 +1,4 @@
-"""Solves with ``K + shift`` for many shifts, by the cheapest sound decomposition."""
+"""Solves with ``K + shift`` for many shifts, by the cheapest accurate method."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -199,7 +199,7 @@ class ShiftedSolves:
         return solutions[:, positions]
 
     def _by_cheapest(self, matrix: Array, shifts: Array, right: Array) -> Array:
-        """Iterate for as long as that pays, and solve directly for the other shifts."""
+        """Iterate while that is cheaper, and solve directly for the other shifts."""
         n = len(matrix)
         solutions = np.empty((n, len(shifts), right.shape[1]))
         left = np.ones(len(shifts), dtype=bool)
@@ -270,7 +270,7 @@ class ShiftedSolves:
                 raise LinAlgError("The matrix is singular to working precision.")
 
     def _blurred(self) -> Array:
-        """Return the delicate shifts for which the eigenvalues proved too rough."""
+        """Return the delicate shifts for which the eigenvalues are too inaccurate."""
         least = np.abs(self.values[:, None] + self.shifts).min(axis=0, initial=np.inf)
         rounding = EPS * np.abs(self.values).max(initial=self._removed)
         return self._delicate() & (rounding > _ACCURACY * least)

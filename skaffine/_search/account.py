@@ -1,4 +1,4 @@
-"""What ``summary()`` says of a search's fits: how many, by which routes, and why."""
+"""The lines of ``summary()`` that count a search's fits and say how they ran."""
 
 from collections import Counter
 

@@ -104,7 +104,7 @@ class TiedToRows(SharedFit):
 
 
 class Recomputed(HeldOut):
-    """Predictions too many to hold, computed from coefficients when they are read."""
+    """Predictions too large to store, computed from coefficients when read."""
 
     def __init__(
         self, fit: ReadsRows, X: Any, n_targets: int, residuals: Any = None
@@ -127,7 +127,7 @@ class Recomputed(HeldOut):
             return np.full((len(Y[rows]), len(self._fit.settings), Y.shape[1]), np.nan)
 
     def of_member(self, position: int) -> Array:
-        """One pass over X serves as many of the next members as are cheap to hold."""
+        """Return one member's predictions, caching the next members' from that pass."""
         if position not in self._positions:
             n_rows, count = self._X.shape[0], len(self._fit.settings)
             blocks = row_blocks(n_rows, max(count * self._n_targets, self.source_width))

@@ -1,4 +1,4 @@
-"""What a smoother answers for a family of candidates."""
+"""The base class of the shared fits that also give hat matrices."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -21,10 +21,10 @@ MIN_SLACK = 1e-7
 
 
 class InSample(NamedTuple):
-    """A family's fit to its training rows.
+    """The residuals and leverages of a smoother's candidates on the training samples.
 
-    Nothing here is scaled by the weights. The residuals of a row of weight zero are
-    never read, and may be any finite numbers.
+    Nothing here is scaled by the sample weights. The residuals of a sample with zero
+    weight are never read, and may be any finite numbers.
     """
 
     residuals: Array  # (n_samples, n_candidates, n_targets)
@@ -33,7 +33,11 @@ class InSample(NamedTuple):
 
 
 class Smoother(SharedFit):
-    """The shared fit of a family of candidates that are affine in y.
+    """Base class for computing several affine regressors from a single fit.
+
+    Each candidate predicts ``A y + b`` on the training samples, for a hat matrix A and
+    an offset b that do not depend on y. Candidates that differ only in the
+    hyperparameters named in ``path`` form a *family*, and one instance fits them all.
 
     A subclass sets ``path`` and ``arguments``, writes :meth:`fit`, :meth:`predict`
     and :meth:`leverages`, and is named in :func:`register_smoother`. The other
@@ -42,18 +46,19 @@ class Smoother(SharedFit):
     Parameters
     ----------
     settings : list of dict
-        The constructor arguments of each candidate. They differ only in ``path``.
+        The hyperparameters of each candidate. They differ only in ``path``.
     need : {"predictions", "traces", "leverages"}, default="leverages"
-        The most that will be asked, so that :meth:`fit` can skip the rest.
+        The most detailed result that will be requested, so that :meth:`fit` can skip
+        the work for the others.
 
     Attributes
     ----------
     path : tuple of str
-        The arguments that may differ within a family.
+        The names of the hyperparameters that may differ within a family.
     arguments : dict
-        For each constructor argument, a test of the values that this smoother
-        honours. A candidate that fails one, or that sets an argument not listed
-        here, is fitted in the ordinary way.
+        For each hyperparameter, a function that returns whether this smoother supports
+        a value. A candidate with an unsupported value, or with a non-default value for
+        a hyperparameter not listed here, is fitted by its own ``fit``.
     exact_loo : bool
         Whether the leave-one-out residuals of this fit equal real refits.
     notes : list of str
@@ -80,9 +85,10 @@ class Smoother(SharedFit):
         self._fit(X, Y, weights)
 
     def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
-        """Return one member as an ordinary fitted estimator, or None if it needs a fit.
+        """Return one candidate as a fitted estimator, or None if it needs a fit.
 
-        In a search, those of :mod:`skaffine.models` get the weights of the fit.
+        In a search, the regressors of :mod:`skaffine.models` also store the sample
+        weights of the fit.
         """
         member = super().fitted_estimator(index, unfitted)
         if hasattr(member, "_keep_weights") and self.need == "predictions":
@@ -113,33 +119,33 @@ class Smoother(SharedFit):
 
     @abstractmethod
     def leverages(self) -> Array:
-        """Return the diagonal of each A, in shape (n_samples, n_candidates)."""
+        """Return each hat matrix's diagonal, in shape (n_samples, n_candidates)."""
 
     def traces(self) -> Array:
-        """Return the trace of each A."""
+        """Return the trace of each hat matrix: the degrees of freedom."""
         return self.leverages().sum(axis=0)
 
     def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:
-        """Return the residuals on the training rows, and what else ``need`` asks."""
+        """Return the training residuals, and leverages if ``need`` asks for them."""
         residuals = Y[:, None, :] - self.predict(X)
         return self._as_needed(residuals, Y, weights)
 
     def operator(self, index: int) -> LinearOperator:
-        """Return one candidate's A. The default builds it as a dense array."""
+        """Return one candidate's hat matrix. The default builds a dense array."""
         return self._operator_at(index, self._training[0])
 
     def norm_bounds(self) -> Array:
-        """Return an upper bound on each A's operator norm, in the weighted metric."""
+        """Return an upper bound on each hat matrix's sample-weighted operator norm."""
         weights = self._training[1]
         indices = range(len(self.settings))
         return np.array([operator_norm(self.operator(j), weights) for j in indices])
 
     def projectors(self) -> Array:
-        """Return which A are known to be orthogonal projections."""
+        """Return which hat matrices are known to be orthogonal projections."""
         return np.zeros(len(self.settings), dtype=bool)
 
     def release(self) -> None:
-        """Drop all that :meth:`predict` and :meth:`fitted_attributes` do not use."""
+        """Free whatever :meth:`predict` and :meth:`fitted_attributes` do not need."""
         self._training: tuple[Data, Array | None] = (None, None)
         vars(self).pop("_last_results", None)
         vars(self).update(dict.fromkeys(self._released))

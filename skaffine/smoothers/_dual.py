@@ -115,7 +115,7 @@ class DualSmoother(HasCoefficients, Smoother):
         with np.errstate(invalid="ignore", over="ignore"):
             self._mean_row = np.einsum("i,ij->j", self._root**2, K)
         if not np.isfinite(self._mean_row).all():
-            raise ValueError("The kernel matrix holds NaN or infinity; rescale X.")
+            raise ValueError("The kernel matrix contains NaN or infinity; rescale X.")
         self._mean_row /= self._root @ self._root
         if self.has_intercept:
             heavy = np.flatnonzero(self._root >= np.median(self._root[self._root > 0]))

@@ -152,7 +152,7 @@ def _white_noise(kernel: Kernel, X: Array) -> Array:
 
 @cache
 def _default_kernel() -> Kernel:
-    """Return the kernel that None stands for. Only some releases can tune it."""
+    """Return the default kernel, which only some scikit-learn versions can tune."""
     return GaussianProcessRegressor(optimizer=None).fit([[0.0]], [0.0]).kernel_
 
 

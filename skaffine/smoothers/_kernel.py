@@ -183,9 +183,9 @@ class KernelSmoother(DualSmoother):
         far = (mean**2 > _FAR_FROM_ZERO**2 * variance) & (variance > 0)
         if far.any():
             self.notes.append(
-                "KernelRidge has no intercept, and the mean of y dwarfs its spread, so "
-                "the penalty pulls every prediction towards zero. Use "
-                "skaffine.models.InterceptKernelRidge, or centre y."
+                "KernelRidge has no intercept, and the mean of y is far larger than "
+                "its standard deviation, so the penalty pulls every prediction towards "
+                "zero. Use skaffine.models.InterceptKernelRidge, or centre y."
             )
 
     def fitted_attributes(self, index: int, flat: bool) -> Params:

@@ -107,9 +107,9 @@ class RidgeSmoother(ReadsRows, Smoother):
         self._means = design.x_mean, design.y_mean
         if not design.accurate:
             self.notes.append(
-                "X is sparse, too large to make dense, and so ill-conditioned that "
-                "the smallest alpha keeps under six digits. Scale its columns, with "
-                "MaxAbsScaler for example, or raise alpha."
+                "X is sparse, too large to make dense, and so ill-conditioned that the "
+                "fit for the smallest alpha has fewer than six correct digits. Scale "
+                "the features, with MaxAbsScaler for example, or raise alpha."
             )
 
     def _cutoffs(self, X: Rows) -> Array:
@@ -273,9 +273,10 @@ class LeastSquaresSmoother(RidgeSmoother):
         if kept < rank:
             self.exact_loo = False
             self.notes.append(
-                f"LinearRegression truncates X to rank {kept}, though its columns "
-                f"span {rank} directions: the rest fall below scikit-learn's cut-off. "
-                "Scale the columns, or use skaffine.models.ProjectionRegressor."
+                f"LinearRegression truncates X to rank {kept}, though its features "
+                f"span {rank} directions: the other singular values are below "
+                "scikit-learn's cut-off. Scale the features, or use "
+                "skaffine.models.ProjectionRegressor."
             )
 
     def in_sample(self, X: Data, Y: Array, weights: Array | None) -> InSample:

@@ -52,109 +52,129 @@ from .training import TrainingRows
 
 
 class QAggregatedRegressor(BaseAggregate):
-    """Combine regressors that are affine in y, with no data held out.
+    """Weighted mean of regressors that are affine in y, without cross-validation.
 
-    Each candidate is fitted once to all the rows, and candidates that can share a
-    decomposition do. The weights then minimise a penalised estimate of the risk.
+    A regressor is *affine* if its predictions on the training samples are ``A y + b``,
+    for a hat matrix A and an offset b that do not depend on y. Ridge, kernel ridge,
+    splines and nearest neighbours are examples. Each regressor to combine, called a
+    *candidate*, is fitted once on all the samples, and candidates share a matrix
+    decomposition where they can. The weights then minimise a penalised estimate of the
+    risk.
 
     Parameters
     ----------
     estimators : regressor, list of regressors or of (name, regressor), default=None
-        The candidates. They are cloned, never changed. None stands for standardised
-        ridge regression, with penalties that span the spectrum of X.
+        The candidates. They are cloned, and never modified. If None, the candidates are
+        ridge regressions on standardised features, with values of ``alpha`` that span
+        the spectrum of X.
     param_grid : dict, list of dicts or "auto", default=None
-        A grid expands a single regressor, as in ``GridSearchCV``. "auto" gives the
-        regressor, or each one in the list, a path of its smoothing hyperparameter: from
-        its smoothest fit to its rank or n_samples / 2 degrees of freedom, whichever is
-        less, and to at most 1,000 for splines and local fits. The path depends only on
-        X and the sample weights. Ridge, kernel ridge, splines, local fits, projections
-        and neighbours have one, alone or as the last step of a ``Pipeline``.
+        The hyperparameter values to try for a single regressor, as in ``GridSearchCV``.
+        "auto" gives the regressor, or each one in the list, a sequence (a *path*) of
+        values of its regularization hyperparameter: from its smoothest fit to its rank
+        or n_samples / 2 degrees of freedom, whichever is less, and to at most 1,000 for
+        splines and local fits. The path depends only on X and the sample weights.
+        Ridge, kernel ridge, splines, local fits, projections and neighbours have one,
+        alone or as the last step of a ``Pipeline``.
     criterion : {"cp", "loo"}, default="cp"
         "cp" is the objective of Bellec (2018). It measures error at the training
         inputs, so it suits denoising, fixed designs and known noise. "loo" uses
         leave-one-out residuals in closed form, with the preprocessing held fixed. It
-        needs no noise level and is the safer choice for new rows, but the theorems
-        do not cover it.
+        needs no noise level and is the safer choice for predicting new samples, but the
+        theorems do not cover it.
     noise_variance : float, array-like, str or callable, default="auto"
-        The variance of the noise in a row of weight one: a number, or one for each
-        target. An array with one entry for each row gives each row's own variance.
-        "auto" is a heuristic built on leave-one-out residuals. The other names are
-        those of the functions in :mod:`skaffine.noise`, and "second_differences". A
-        callable gets X and y, and ``sample_weight`` if it takes that.
+        The variance of the noise in a sample of weight one: a number, or one for each
+        target. An array of length n_samples gives each sample's own variance. "auto" is
+        a heuristic built on leave-one-out residuals. The other names are those of the
+        functions in :mod:`skaffine.noise`, and "second_differences". A callable gets X
+        and y, and ``sample_weight`` if it takes that.
     penalty : float, default=0.5
-        In [0, 1]. The theorems are for 0.5. With 1 the best candidate is selected;
-        with 0 the criterion is minimised over all convex combinations.
+        Strength of the penalty on combining candidates, in [0, 1]. The theorems are for
+        0.5. With 1 the best candidate is selected; with 0 the criterion is minimised
+        over all convex combinations.
     prior : array-like of shape (n_candidates,), default=None
         Prior weights, which are scaled to sum to one. Zero excludes a candidate.
     per_target : bool, default=False
-        Whether each target gets its own weights. Otherwise their objectives add.
+        Whether each target gets its own weights. If False, one set of weights minimises
+        the sum of the targets' objectives.
     tol : float, default=1e-6
-        The solver stops at a gap of this times the best mean squared residual.
+        Tolerance on the duality gap, relative to the best candidate's mean squared
+        error.
     max_iter : int, default=10000
-        The solver stops, with a ``ConvergenceWarning``, after so many iterations.
+        Maximum number of iterations of the solver. Reaching it gives a
+        ``ConvergenceWarning``.
     n_jobs : int, default=None
-        The number of families fitted at once, through joblib.
+        Number of jobs to run in parallel, through joblib. Candidates that share a
+        decomposition are fitted in the same job.
     verbose : int, default=0
-        Above zero, show progress.
+        If greater than zero, show the progress of the fit.
     error_score : "raise" or float, default=nan
-        With a number, a candidate whose fit fails gets weight zero, this as its
-        criterion, and a ``FitFailedWarning``.
+        If "raise", an error in a candidate's fit is raised. If a number, the candidate
+        gets weight zero and this number as its criterion, and a ``FitFailedWarning`` is
+        issued.
 
     Attributes
     ----------
     weights_ : ndarray of shape (n_candidates,) or (n_targets, n_candidates)
-        Non-negative, with sum one. There are two axes with ``per_target``.
+        The weight of each candidate. The weights are non-negative and sum to one. With
+        ``per_target=True``, there is one row for each target.
     support_ : ndarray of shape (n_support,)
         The indices of the candidates with positive weight.
     estimators_ : list of regressors
         Those candidates, fitted. They may share fitted steps.
     best_index_ : int
-        The candidate of lowest criterion, which plain selection would pick.
+        The index of the candidate with the lowest criterion, which ordinary model
+        selection would pick.
     best_params_ : dict
-        Its point of the grid or, from a list, the parameters that set it apart.
+        Its hyperparameters from the grid or, for a list of estimators, those that vary
+        among the estimators of its class.
     best_estimator_ : regressor
         That candidate, fitted.
     results_ : dict
-        Columns for ``pandas.DataFrame``: ``name``, ``params``, ``param_*``,
-        ``weight`` (the mean over targets), ``df`` (the trace), ``rss``, ``criterion``
-        (``rss + 2 variance df`` or the leave-one-out sum of squares, plus any prior
-        term), ``norm`` (a bound on the operator norm; NaN if not needed and costly)
-        and ``projector``.
+        A dict of columns that can be passed to ``pandas.DataFrame``: ``name``,
+        ``params``, ``param_*``, ``weight`` (the mean over targets), ``df`` (the degrees
+        of freedom: the trace of the hat matrix), ``rss`` (the residual sum of squares),
+        ``criterion`` (``rss + 2 variance df`` or the leave-one-out sum of squares, plus
+        any prior term), ``norm`` (a bound on the operator norm of the hat matrix; NaN
+        if it is expensive and not needed) and ``projector`` (whether the hat matrix is
+        known to be an orthogonal projection).
     noise_variance_ : float or ndarray
-        The variance used: a number, one for each target, or one for each row.
+        The variance used: a number, one for each target, or one for each sample.
     noise_per_row_ : bool
-        Whether ``noise_variance_`` has an entry for each row. Rows of weight zero are
-        left out.
+        Whether ``noise_variance_`` has an entry for each sample. Samples with zero
+        weight are left out.
     degrees_of_freedom_ : float or ndarray of shape (n_targets,)
-        The trace of the aggregate, with its weights held fixed.
+        The trace of the combined hat matrix, with the weights held fixed.
     phi_ : float
         An upper bound on the theorems' constant phi; NaN if any ``norm`` is.
     dual_gap_ : float
-        The objective at ``weights_`` is within this much of its minimum.
+        The duality gap: the objective at ``weights_`` exceeds its minimum by at most
+        this much.
     n_iter_ : int
-        Iterations of the solver.
+        Number of iterations run by the solver.
     n_samples_fit_ : int
-        The number of rows of positive weight.
+        Number of training samples with positive weight.
     n_targets_ : int
         The number of targets.
     n_features_in_ : int
-        The number of columns of X, if it has columns.
+        Number of features seen during ``fit``. Defined only when X has features.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if they are all strings.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     See Also
     --------
-    QAggregatedSearchCV : Weights from held-out folds, for any regressor.
+    QAggregatedSearchCV : Weights from cross-validation, for any regressor.
     QAggregatedBlend : The same, for a list of any regressors or classifiers.
     skaffine.theory.guarantee : The theorems' bounds for a fitted regressor.
 
     Notes
     -----
-    With ``r_j`` for candidate j's residuals, ``df_j`` for its trace and ``s2`` for the
-    noise variance, the weights minimise ``(1 - penalty) |sum_j w_j r_j|^2 +
-    sum_j w_j (penalty |r_j|^2 + 2 s2 df_j)``, which is (2.2) of [1]_. Theorem 2.1 there
-    needs ``criterion="cp"``, ``penalty=0.5``, Gaussian noise of known variance, and
-    candidates chosen without looking at y. It bounds the error at the training inputs.
+    With ``r_j`` for candidate j's residuals, ``df_j`` for its degrees of freedom and
+    ``s2`` for the noise variance, the weights minimise ``(1 - penalty) |sum_j w_j
+    r_j|^2 + sum_j w_j (penalty |r_j|^2 + 2 s2 df_j)``, which is (2.2) of [1]_. Theorem
+    2.1 there needs ``criterion="cp"``, ``penalty=0.5``, Gaussian noise of known
+    variance, and candidates chosen without looking at y. It bounds the error at the
+    training inputs.
 
     References
     ----------
@@ -209,13 +229,15 @@ class QAggregatedRegressor(BaseAggregate):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or frame, with n_samples rows
-            Whatever the candidates accept. They get it as it is.
+        X : {array-like, sparse matrix, dataframe} of length n_samples
+            Training data, in any form that the candidates accept. They get it
+            unchanged.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The targets.
+            Target values.
         sample_weight : array-like of shape (n_samples,), default=None
-            Precisions. They reach each candidate's final step and weigh the
-            residuals. A row of weight zero is as good as absent.
+            Sample weights, read as precisions (inverse noise variances). They are
+            passed to each candidate's final step, and weight the residuals. Samples
+            with zero weight are ignored.
 
         Returns
         -------
@@ -269,14 +291,14 @@ class QAggregatedRegressor(BaseAggregate):
 
         Parameters
         ----------
-        X : array-like, sparse matrix or frame, with n_samples rows
-            The training input, for the matrices of the fit. Any other X gives the
-            matrices that the same candidates would have there.
+        X : {array-like, sparse matrix, dataframe} of length n_samples
+            Pass the training data to get the hat matrices of the fit. Any other X gives
+            the matrices that the same candidates would have on that data.
         y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
-            Needed only to recognise a frozen smoother on input other than that of
-            the fit.
+            Target values. They are needed only if X is not the training data, to detect
+            that a ``FrozenEstimator`` was fitted on these samples.
         sample_weight : array-like of shape (n_samples,), default=None
-            As in ``fit``. A row of weight zero gets a column of zeros in A.
+            As in ``fit``. A sample with zero weight gets a column of zeros in A.
 
         Returns
         -------
@@ -350,7 +372,7 @@ class QAggregatedRegressor(BaseAggregate):
         self.n_samples_fit_, self.n_targets_ = data.counted.Y.shape
         if self._leaves_one_out and self.n_samples_fit_ < 2:
             raise ValueError(
-                "Leaving one out needs at least 2 samples; got 1 sample. Use "
+                "Leave-one-out needs at least 2 samples; got 1 sample. Use "
                 "criterion='cp' with a number as noise_variance."
             )
         return data, find_noise(self.noise_variance, len(target), data)
@@ -450,14 +472,14 @@ class QAggregatedRegressor(BaseAggregate):
     def get_params(self, deep: bool = True) -> Params:
         """Return the parameters; with ``deep``, those of up to 30 named candidates.
 
-        A longer list, or a name with HTML markup, is left out to spare the HTML view.
-        ``set_params`` reaches every named candidate.
+        A longer list, or a name with HTML markup, is left out, to keep the HTML
+        representation small and valid. ``set_params`` reaches every named candidate.
         """
         params = super().get_params(deep)
         return {**members.nested_params(self.estimators), **params} if deep else params
 
     def set_params(self, **params: Any) -> "QAggregatedRegressor":
-        """Set parameters. A candidate's name replaces it; ``name__key`` reaches in."""
+        """Set parameters. ``name`` replaces a candidate; ``name__key`` modifies it."""
         estimators = params.pop("estimators", self.estimators)
         own = self.get_params(deep=False)
         self.estimators, rest = members.set_nested(estimators, params, own)

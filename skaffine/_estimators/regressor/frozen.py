@@ -1,4 +1,4 @@
-"""Frozen models that count as offsets, and so are assumed not to have seen y."""
+"""Detecting frozen models that were fitted on y, though assumed not to have been."""
 
 from collections.abc import Sequence
 
@@ -89,7 +89,7 @@ def warn_of_memorised_rows(risk: Risk, data: TrainingRows) -> list[int]:
         if is_seen:
             evidence = (
                 f"its squared error on them is {shares[target]:.0%} of the least that "
-                "the other candidates, or the mean, can expect on new rows"
+                "the other candidates, or the mean, can expect on new samples"
             )
             doubt = " If it has not seen them, it is simply the better model."
             warn(SEEN.format(type(final).__name__, evidence) + doubt, CandidateWarning)

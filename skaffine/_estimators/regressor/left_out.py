@@ -42,8 +42,8 @@ def left_out_errors(
     found = attempt(_summarise, with_loo, weights, data.counted.Y, reraise=False)
     if isinstance(found, Failure):
         return (
-            f"the leverages of its members could not be computed ({found.text}). Use "
-            "QAggregatedSearchCV, which holds samples out"
+            f"the leverages of its candidates could not be computed ({found.text}). "
+            "Use QAggregatedSearchCV, which holds samples out"
         )
     return found
 
@@ -67,7 +67,7 @@ def _summarise(
         residuals += np.concatenate(parts)
     if n_interpolated > _MOST_INTERPOLATED * len(rows):
         return (
-            "its members interpolate y, which leaves no leave-one-out residuals. "
+            "its candidates interpolate y, which leaves no leave-one-out residuals. "
             "Smooth more, or use QAggregatedSearchCV, which holds samples out"
         )
     return error_quantiles(Y[rows] - residuals, Y, rows)

@@ -48,26 +48,29 @@ class TabularRegressor(CrossValidatedAggregate):
     """A regressor for tables that needs no grid, scaler or encoder.
 
     It encodes the columns, cross-validates ridge, kernels with learned metrics and
-    trees, and predicts with a Q-aggregate of them. The candidates are chosen from the
-    table's shape. This is a heuristic: the theorems do not cover it.
+    trees, and predicts with a weighted mean of these candidates, chosen by
+    Q-aggregation. The candidates are chosen from the table's shape. This is a
+    heuristic: the theorems do not cover it.
 
     Parameters
     ----------
     scoring : str or callable, default=None
-        The one metric that the weights follow and ``score`` reports. With None the
-        weights follow squared error, and ``score`` is R².
+        The single metric that the weights optimise and ``score`` reports. If None, the
+        weights minimise the squared error, and ``score`` is R².
     cv : int, splitter or iterable, default=None
-        A number of shuffled folds, which keep each group whole if ``fit`` gets
-        ``groups``, and otherwise keep copies of a row together if there are many; or
-        the splits themselves. None is five folds, or three past 10,000 rows.
+        The cross-validation splitting strategy. An integer is a number of shuffled
+        folds, which keep each group together if ``fit`` gets ``groups``, and otherwise
+        keep duplicate samples together if there are many. None means five folds, or
+        three for more than 10,000 samples.
     n_jobs : int, default=None
-        The number of tasks run at once, through joblib.
+        Number of jobs to run in parallel, through joblib.
     random_state : int, RandomState or None, default=0
-        The seed of the folds, the trees, and the rows that large kernels draw.
+        Controls the shuffling of the folds, the randomness of the trees, and the
+        subsampling of the kernel models on large data.
     verbose : int, default=0
-        Above zero, show progress.
+        If greater than zero, show the progress of the fit.
     store_oof : bool, default=False
-        Whether to keep ``oof_predictions_``.
+        If True, store the out-of-fold predictions in ``oof_predictions_``.
     extra_estimators : list of regressors or of (name, regressor), default=None
         More candidates, which are cloned. One that is or contains a Pipeline or a
         FrozenEstimator gets X as it is. Any other gets the encoded columns, which are
@@ -76,24 +79,24 @@ class TabularRegressor(CrossValidatedAggregate):
     Attributes
     ----------
     weights_ : ndarray of shape (n_candidates,)
-        Non-negative, with sum one.
+        The weight of each candidate. The weights are non-negative and sum to one.
     support_ : ndarray of shape (n_support,)
         The indices of the candidates with positive weight.
     estimators_ : list of Pipeline
-        Those candidates, fitted to all the rows. Each predicts from X as it is.
+        Those candidates, refitted on the whole dataset. Each predicts from X as it is.
     cv_results_ : dict
         The table of :class:`QAggregatedBlend`, with a ``name`` for each candidate.
         Scores are negative mean squared errors unless ``scoring`` is given.
     best_index_ : int
-        The candidate with the best mean held-out score.
+        The candidate with the best mean cross-validated score.
     best_score_ : float
         That score.
     best_estimator_ : Pipeline
-        That candidate, fitted to all the rows.
+        That candidate, refitted on the whole dataset.
     oof_predictions_ : ndarray of shape (n_samples,)
-        With ``store_oof``, the mix's held-out prediction for each training row, or
-        NaN if ``cv`` never held it out or its ``sample_weight`` is zero. The weights
-        were chosen on these rows, so their error is a little optimistic.
+        With ``store_oof``, the out-of-fold prediction for each training sample, or NaN
+        if it is in no validation fold or its ``sample_weight`` is zero. The weights
+        were chosen on these samples, so their error is a little optimistic.
     column_report_ : dict of list
         How each column of X was read, or why it was left out. Pass it to
         ``pandas.DataFrame``. The keys are "column", "kind", "used", "n_missing",
@@ -101,11 +104,12 @@ class TabularRegressor(CrossValidatedAggregate):
     best_params_, scorer_, refit_time_, dual_gap_, n_iter_ : see QAggregatedBlend
         As in a blend.
     n_splits_ : int
-        The number of splits.
+        The number of cross-validation splits.
     n_features_in_ : int
-        The number of columns of X.
+        Number of features seen during ``fit``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if they are all strings.
+        Names of the features seen during ``fit``. Defined only when X has feature names
+        that are all strings.
 
     See Also
     --------
@@ -114,8 +118,8 @@ class TabularRegressor(CrossValidatedAggregate):
 
     Notes
     -----
-    The encoding and the metrics read y, so they are fitted inside each fold. The
-    weights minimise the blend's objective with ``penalty=0.25``.
+    The encoding and the kernels' metrics depend on y, so they are fitted on each
+    training fold. The weights minimise the blend's objective with ``penalty=0.25``.
 
     Examples
     --------
@@ -166,10 +170,10 @@ class TabularRegressor(CrossValidatedAggregate):
         y : array-like of shape (n_samples,)
             The target.
         sample_weight : array-like of shape (n_samples,), default=None
-            How much each row counts. Only the ratios matter, and a row of weight zero
-            is left out.
+            Sample weights. Only their ratios matter, and samples with zero weight are
+            ignored.
         groups : array-like of shape (n_samples,), default=None
-            A label for each row. Rows with one label are held out together.
+            Group labels. Samples with the same label are in the same validation fold.
 
         Returns
         -------
@@ -340,7 +344,9 @@ def _one_target(y: ArrayLike, n_rows: int) -> Array:
             "the predictions should have."
         )
     if np.ma.is_masked(y):
-        raise ValueError("y has masked entries. Drop those rows.")
+        raise ValueError(
+            "y has masked entries, which are missing values. Drop those samples."
+        )
     spread = np.ptp(target)
     if spread and not 1 / _WIDEST_SPREAD <= spread <= _WIDEST_SPREAD:
         raise ValueError(
