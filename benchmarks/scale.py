@@ -3,7 +3,7 @@
 Usage: python -m benchmarks.scale [--part NAME ...] [--california FILE]
 
 FILE is the California housing table as CSV, with the target last. Memory is what
-numpy and Python allocate, and for the kernel the growth of the whole process.
+numpy and Python allocate. For the kernel and the shapes, it is that of the process.
 """
 
 import argparse
@@ -27,6 +27,7 @@ from sklearn.tree import DecisionTreeRegressor
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV
 from skaffine.models import PinskerFilter
 
+from .shapes import shapes
 from .tables import linear_data
 from .timing import peak_megabytes, timed
 
@@ -155,7 +156,13 @@ def california(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--california", metavar="FILE")
-    parts = {"kernel": kernel, "tall": tall, "filters": filters, "growth": growth}
+    parts = {
+        "kernel": kernel,
+        "tall": tall,
+        "filters": filters,
+        "growth": growth,
+        "shapes": shapes,
+    }
     parser.add_argument("--part", nargs="*", choices=parts, default=list(parts))
     arguments = parser.parse_args()
     for name, part in parts.items():
