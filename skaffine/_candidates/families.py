@@ -91,6 +91,15 @@ def avoid_shared_fits_too_large(
             candidate.template.why_ordinary = TOO_LARGE
 
 
+def only(families: Sequence[Family], mask: Array) -> list[Family]:
+    """Return the families, less the candidates that a mask leaves out."""
+    parts = (
+        Family([m for m in family.members if mask[m.index]], family.why_ordinary)
+        for family in families
+    )
+    return [part for part in parts if part.members]
+
+
 def grouped(items: Iterable[T], key: Callable[[T], Key]) -> list[list[T]]:
     """Return the items in groups of equal key, each in its first order."""
     groups: dict[Key, list[T]] = {}

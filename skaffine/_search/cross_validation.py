@@ -6,7 +6,6 @@ from time import time
 from .._engine.failures import emit
 from .._engine.outcome import report_outcomes
 from .._engine.schedule import Schedule
-from .._typing import Estimator
 from .cache import Cache
 from .cache.folder import location_of
 from .observers import Observer
@@ -19,10 +18,11 @@ from .problem import Problem
 from .results import Results
 from .runner import Runner
 from .scoring.ties import settle_ties
+from .settings import Settings
 
 
 def cross_validate(
-    search: Estimator,
+    settings: Settings,
     problem: Problem,
     callbacks: Observer,
     started: float | None = None,
@@ -32,30 +32,30 @@ def cross_validate(
     ``max_time`` counts from ``started``, a value of ``time.time``, or else from now.
     """
     started = time() if started is None else started
-    refit = search.refit if isinstance(search.refit, str) else None
+    refit = settings.refit if isinstance(settings.refit, str) else None
     metrics = list(problem.evaluation.metrics)
     results = Results(len(problem.candidates), len(problem.splits), metrics, refit)
-    schedule = Schedule(problem.data, search.n_jobs, search.pre_dispatch)
+    schedule = Schedule(problem.data, settings.n_jobs, settings.pre_dispatch)
     policy = Policy(problem)
-    if search.race:
-        kind = Halving if search.race == "halving" else Race
-        policy = kind(problem, search.refit, schedule.n_workers)
-    if search.max_time is not None and search.max_time < math.inf:
-        policy = Budget(policy, float(search.max_time), started, schedule.n_workers)
-    observers = [Verbose(search.verbose, results)] if search.verbose else []
-    location = location_of(search.memory)
+    if settings.race:
+        kind = Halving if settings.race == "halving" else Race
+        policy = kind(problem, settings.refit, schedule.n_workers)
+    if settings.max_time is not None and settings.max_time < math.inf:
+        policy = Budget(policy, float(settings.max_time), started, schedule.n_workers)
+    observers = [Verbose(settings.verbose, results)] if settings.verbose else []
+    location = location_of(settings.memory)
     cache = Cache(problem, location) if location else None
     runner = Runner(problem, results, schedule, [*observers, callbacks], cache)
     runner.run(policy)
     runner.remarks.update(policy.remarks)
     if cache:
-        runner.remarks.update(cache.remarks(), **_remark_on_shuffling(search.cv))
+        runner.remarks.update(cache.remarks(), **_remark_on_shuffling(settings.cv))
     settle_ties(problem, results)
 
     _refuse_rejected_target(problem, results)
     consequence = (
         "The score on these train-test partitions for these parameters will be "
-        f"set to {search.error_score}. A candidate gets weight zero if it fails on "
+        f"set to {settings.error_score}. A candidate gets weight zero if it fails on "
         "a split where another succeeds."
     )
     report_outcomes(results.outcomes, problem.candidates, consequence)

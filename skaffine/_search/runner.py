@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._candidates.candidate import Candidate
-from .._candidates.families import Family, find_families, grouped
+from .._candidates.families import Family, find_families, grouped, only
 from .._data.held_out import Spill
 from .._data.memory import is_small
 from .._engine.clock import Clock
@@ -19,7 +19,7 @@ from .._engine.failures import Failure, Note, attempt, emit, fallback_note
 from .._engine.features import Features
 from .._engine.fitting import Fitter
 from .._engine.schedule import Block, Schedule
-from .._typing import Array, Estimator
+from .._typing import Estimator
 from .cache import Cache
 from .observers import Observer
 from .policies import Cells, Policy
@@ -134,7 +134,7 @@ class Runner:
                 if not evaluation.exact:  # Each member must keep its companions.
                     parts = (evaluation.parts(family, splits[0]) for family in families)
                     families = list(chain.from_iterable(parts))
-                families = _only(families, mask)
+                families = only(families, mask)
             if mask.any():
                 blocks.append((families, splits))
         return blocks
@@ -146,7 +146,7 @@ class Runner:
         if not able or evaluation.is_degenerate(self.problem.test_rows):
             return families
         self._read_all_splits(able, policy.selects_cells)
-        able = policy.in_order(_only(able, ~has_run.any(axis=1)))
+        able = policy.in_order(only(able, ~has_run.any(axis=1)))
         work: Any = evaluation.on_all_splits
         if self._cache:
             work = self._cache.around_evaluation(work)
@@ -186,15 +186,6 @@ class Runner:
             self.results.add(outcome)
             for observer in self._observers:
                 observer.update(outcome)
-
-
-def _only(families: Sequence[Family], mask: Array) -> list[Family]:
-    """The families, less the candidates that a mask leaves out."""
-    parts = (
-        Family([m for m in family.members if mask[m.index]], family.why_ordinary)
-        for family in families
-    )
-    return [part for part in parts if part.members]
 
 
 def _refit_family(

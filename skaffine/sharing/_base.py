@@ -103,7 +103,7 @@ class SharedFit(ABC):
         The number of calls of the estimator's own ``fit`` that this fit is equivalent
         to, as ``summary()`` counts them.
     n_seed_fits : float
-        How many of those ``exact=False`` would have saved.
+        How many of those ``exact=False`` would have saved. Nothing reads it.
     postponed : sequence of int
         The positions of members that :meth:`fit` had no memory or time for, and removed
         from ``settings``. They are fitted afterwards, as a family of their own. At

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._candidates.candidate import Candidate
-from ..._candidates.families import Family, grouped
+from ..._candidates.families import Family, grouped, only
 from ..._candidates.fingerprint import fingerprint
 from ..._typing import Array, Key
 from ..results import Results
@@ -86,22 +86,10 @@ class Halving(Racing):
         stop: int,
     ) -> Iterator[Cells]:
         """Yield the cells that some candidates lack on the first splits of an order."""
-        n_done = results.has_run.sum(axis=1)
-        lacks = wanted & (n_done < stop)
-        parts = [
-            Family(level, family.why_ordinary)
-            for family in families
-            for level in grouped(
-                (member for member in family.members if lacks[member.index]),
-                lambda member: n_done[member.index],
-            )
-        ]
-        for alike in grouped(parts, lambda part: n_done[part.members[0].index]):
-            first, last = n_done[alike[0].members[0].index], stop
-            # Idle workers run ahead, unless the scores could depend on who takes part.
-            if self.problem.evaluation.exact and not self.problem.data.reraise:
-                last = max(last, first + self.n_workers // len(alike))
-            yield Cells(alike, [self.problem.splits[k] for k in order[first:last]])
+        splits = [self.problem.splits[number] for number in order]
+        # An inexact score may depend on who takes part, and so on who ran ahead.
+        exact = self.problem.evaluation.exact
+        return self.lacking(results, only(families, wanted), splits, stop, exact)
 
     def _replace_failures(
         self, results: Results, families: Sequence[Family], order: list[int]

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._candidates.families import Family, grouped
+from ..._candidates.families import Family, only
+from ..._data.splits import Split
 from ..._typing import Array
 from ..problem import Problem
 from ..results import Results
@@ -40,6 +41,23 @@ class Racing(Policy):
         """Yield the cells of the costly families, and mark those that are dropped."""
         raise NotImplementedError
 
+    def lacking(
+        self,
+        results: Results,
+        families: Sequence[Family],
+        order: Sequence[Split],
+        stop: int,
+        runs_ahead: bool = True,
+    ) -> Iterator[Cells]:
+        """Yield the cells that families lack on the first splits of an order."""
+        n_done = results.has_run.sum(axis=1)
+        if families := only(families, n_done < stop):
+            first = min(n_done[family.indices].min() for family in families)
+            # Idle workers run ahead, unless a needless fit could end the search.
+            if runs_ahead and not self.problem.data.reraise:
+                stop = max(stop, first + math.ceil(self.n_workers / len(families)))
+            yield Cells(families, order[first:stop])
+
     def obstacle(self, costly: Sequence[Family]) -> str | None:
         """Return what keeps a race from being judged, or from paying."""
         splits = self.problem.splits
@@ -59,7 +77,7 @@ class Race(Racing):
 
     def race(self, results: Results, costly: Sequence[Family]) -> Iterator[Cells]:
         evidence = Evidence(self.problem, results)
-        fetch = partial(self._lacking, results, costly)
+        fetch = partial(self._fetch, results, costly)
         protected = partial(best_of_each_kind, self.problem)
         try:
             dropped = yield from RaceRule(evidence, costly, fetch, protected).run()
@@ -78,29 +96,14 @@ class Race(Racing):
             return "it needs a dense y, for the loss of each row"
         return super().obstacle(costly)
 
-    def _lacking(
-        self,
-        results: Results,
-        families: Sequence[Family],
-        indices: Array,
-        n_splits: int,
+    def _fetch(
+        self, results: Results, costly: Sequence[Family], indices: Array, stop: int
     ) -> Iterator[Cells]:
-        """Yield those of the first ``n_splits`` splits that some candidates lack."""
-        n_done = results.has_run.sum(axis=1)
-        lacking = set(indices[n_done[indices] < n_splits].tolist())
-        parts = []
-        for family in families:
-            members = [member for member in family.members if member.index in lacking]
-            if members and not self.problem.evaluation.exact:
-                members = family.members  # A shared draw may depend on who takes part.
-            for level in grouped(members, lambda member: n_done[member.index]):
-                parts.append(Family(level, family.why_ordinary))
-        for alike in grouped(parts, lambda part: n_done[part.members[0].index]):
-            first, stop = n_done[alike[0].members[0].index], n_splits
-            # Idle workers run ahead, unless a needless fit could end the search.
-            if not self.problem.data.reraise:
-                stop = max(stop, first + math.ceil(self.n_workers / len(alike)))
-            yield Cells(alike, self.problem.splits[first:stop])
+        wanted = np.isin(np.arange(len(results.dropped)), indices)
+        # A shared draw may depend on who takes part, so families then stay whole.
+        for family in () if self.problem.evaluation.exact else costly:
+            wanted[family.indices] = wanted[family.indices].any()
+        return self.lacking(results, only(costly, wanted), self.problem.splits, stop)
 
 
 def best_of_each_kind(problem: Problem, means: Array) -> list[int]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._data.isolation import input_for
 from ..._engine.failures import Failure, attempt
 from ..._typing import Array, Estimator
-from .scorers import Metric, Predicted, ScoredRows
+from .scorers import Metric, ScoredRows
 
 _EPS = np.finfo(np.float64).eps
 # By metric: the loss of each row and target, from residuals R, targets Y and weights.
@@ -84,14 +84,9 @@ def _averages_to(values: Array, mean: float, weights: Array | None) -> bool:
     return bool(np.isclose(np.average(values, weights=weights), mean, 1e-5, 1e-14))
 
 
-def _respond(estimator: Estimator, method: str, rows: ScoredRows) -> Array:
-    X = None if isinstance(estimator, Predicted) else input_for(estimator, rows.X)
-    return getattr(estimator, method)(X)
-
-
 def _mistakes(estimator: Estimator, rows: ScoredRows) -> Array:
     labels = np.asarray(rows.y).reshape(len(rows.rows), -1)
-    predicted = _respond(estimator, "predict", rows)
+    predicted = estimator.predict(input_for(estimator, rows.X))
     return (np.reshape(predicted, labels.shape) != labels).any(axis=1).astype(float)
 
 
@@ -109,7 +104,7 @@ def _brier_losses(estimator: Estimator, rows: ScoredRows) -> Array:
 
 def _probabilities(estimator: Estimator, rows: ScoredRows) -> tuple[Array, Array]:
     """Each row's probability of each class, and which class is true."""
-    probabilities = np.asarray(_respond(estimator, "predict_proba", rows))
+    probabilities = np.asarray(estimator.predict_proba(input_for(estimator, rows.X)))
     return probabilities, np.reshape(np.asarray(rows.y), (-1, 1)) == estimator.classes_
 
 

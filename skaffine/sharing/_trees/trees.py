@@ -98,7 +98,8 @@ class TreeFit(RealFits):
         )
         self._cut_trees: dict[Recipe, list[Any]] = {}
         self._cut_bytes = 0
-        self._count_fits(store.n_grown)
+        # The trees that were grown, in units of the largest member.
+        self.n_real_fits = store.n_grown / max(map(len, self._forests.values()))
         self._postpone_the_rest()
 
     def predict(self, X: Data) -> Array:
@@ -121,21 +122,6 @@ class TreeFit(RealFits):
             (is_seeded and exact) or not recipe.rule.allows_cuts
             for (recipe, _), exact in zip(self._shapes, self.task.exact)
         ]
-
-    def _count_fits(self, n_grown: int) -> None:
-        """Count the trees that were grown, in units of the largest member."""
-        unit = max(map(len, self._forests.values()))
-        self.n_real_fits = n_grown / unit
-        is_seeded = self.settings[0]["random_state"] is not None
-        if is_seeded and all(self.task.exact):
-            # One deep forest would do for a rule, also for its postponed members.
-            later = {r.rule for r, _ in self._shapes if r not in self._forests}
-            needed = _largest(
-                (r.rule if r.rule.allows_cuts else (r.rule, r.limits), len(trees))
-                for r, trees in self._forests.items()
-                if r.rule not in later or not r.rule.allows_cuts
-            )
-            self.n_seed_fits = max(0, n_grown - sum(needed.values())) / unit
 
     def _postpone_the_rest(self) -> None:
         """Leave the members that there was no room or time for to another fit."""

@@ -35,7 +35,7 @@ def shared(bag, X, y, params, n_jobs=1):
 
     fit = BaggingFit([unfitted(j).get_params(deep=False) for j in range(3)])
     fit.fit_task(FitTask(X, y, params, unfitted, [True] * 3, n_jobs))
-    assert (fit.n_real_fits, fit.n_seed_fits) == (1, 0)
+    assert fit.n_real_fits == 1
     return fit, [fit.fitted_estimator(j, unfitted(j)) for j in range(3)]
 
 

@@ -377,9 +377,8 @@ def test_only_the_trees_that_met_a_limit_are_grown_again():
     limit = int(np.median(depths))
     grid = {"n_estimators": [5, 20], "max_depth": [None, 50, limit]}
     fit = Family(forest, grid, X, y).fit
-    assert 0 < fit.n_seed_fits < 1
-    assert fit.n_seed_fits == pytest.approx(np.mean(depths > limit))
-    assert fit.n_real_fits == pytest.approx(1 + fit.n_seed_fits)
+    assert 1 < fit.n_real_fits < 2
+    assert fit.n_real_fits == pytest.approx(1 + np.mean(depths > limit))
 
 
 def test_a_large_shallow_forest_does_not_make_a_large_deep_one():
@@ -418,7 +417,7 @@ def test_inexact_members_stop_early_in_one_deep_forest(kind):
         "min_samples_split": [2, 7, 0.2],
     }
     family = Family(kind(random_state=3), grid, X, y, exact=False)
-    assert (family.fit.n_real_fits, family.fit.n_seed_fits) == (1, 0)
+    assert family.fit.n_real_fits == 1
     deep = kind(n_estimators=4, random_state=3).fit(X, y)
     new = table(15, seed=1)[0]
     new[::4, 0] = np.nan
@@ -507,7 +506,7 @@ def test_unseeded_fits_follow_the_global_seed(estimator):
         np.random.set_state(state)
     np.testing.assert_array_equal(predictions[0], predictions[1])
     assert not np.array_equal(predictions[0], predictions[2])
-    assert (family.fit.n_real_fits, family.fit.n_seed_fits) == (1, 0)
+    assert family.fit.n_real_fits == 1
     assert family.members()[0].random_state is None
 
 
