@@ -160,7 +160,7 @@ class CrossValidatedAggregate(BaseAggregate):
         if leaks([problem.candidates[j] for j in members], problem.data.X, stacked.Y):
             return HAS_SEEN_THE_ROWS
         wanted = np.zeros(len(stacked.Y), dtype=bool)
-        for run in runs_of_rows(len(wanted)):
+        for run in runs_of_rows(*stacked.Y.shape):
             wanted[run] = True
         rows, mix = stacked.held_out_mix(np.atleast_2d(self.weights_), wanted)
         return error_quantiles(mix, stacked.Y, rows, problem.sample_weight)

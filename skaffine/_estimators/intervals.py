@@ -48,14 +48,15 @@ class ErrorQuantiles(TypedDict):
     coverages: Array  # The share of new errors that each quantile should cover.
 
 
-def runs_of_rows(n_rows: int) -> list[slice]:
+def runs_of_rows(n_rows: int, n_targets: int) -> list[slice]:
     """Return the rows whose errors are used: all, or runs of them at even distances.
 
     Runs spare most of a pass over an X that is not in memory.
     """
-    if n_rows <= _MAX_ROWS:
+    most = _rows_for_each(n_targets, _MAX_ROWS)
+    if n_rows <= most:
         return [slice(0, n_rows)]
-    length = _MAX_ROWS // _N_RUNS
+    length = most // _N_RUNS
     starts = np.linspace(0, n_rows - length, _N_RUNS).astype(int).tolist()
     return [slice(start, start + length) for start in starts]
 
@@ -78,7 +79,9 @@ def error_quantiles(
     ordered, margin = np.sort(predictions, axis=0), len(rows) // 50
     ends = ordered[[margin, -1 - margin]]
     positions = _positions(predictions, ends)
-    some = slice(None, None, -(-len(rows) // _MAX_ROWS_FOR_SCALE))
+    some = slice(
+        None, None, -(-len(rows) // _rows_for_each(Y.shape[1], _MAX_ROWS_FOR_SCALE))
+    )
     tilt = _fit_tilt(positions[some], errors[some], weights[some])
     ratios = errors / _scale(positions, tilt)
 
@@ -123,6 +126,11 @@ def interval_around(predictions: Array, stored: ErrorQuantiles, level: float) ->
     return np.stack([predictions - half, predictions + half], axis=-1)
 
 
+def _rows_for_each(n_targets: int, most: int) -> int:
+    """Many targets get fewer rows each, or their errors would cost more than a fit."""
+    return max(most // 50, min(most, 5 * most // n_targets))
+
+
 def _positions(predictions: Array, ends: Array) -> Array:
     """The predictions, from 0 at the low end to 1 at the high end."""
     span = ends[1] - ends[0]
@@ -141,10 +149,11 @@ def _fit_tilt(positions: Array, errors: Array, weights: Array) -> Array:
 
     A normal prior with a standard deviation of 1.5 keeps it small on few samples.
     """
-    shares, tilts = weights / weights.sum(), np.zeros(errors.shape[1])
-    for target in np.flatnonzero(errors.any(axis=0)):
-        scales = _scale(positions[:, target], _TILTS[:, None])
-        sizes = (errors[:, target] / errors[:, target].max() / scales) @ shares
-        losses = (np.log(sizes) + np.log(scales) @ shares) / (shares @ shares)
-        tilts[target] = _TILTS[np.argmin(losses + (_TILTS / 1.5) ** 2 / 2)]
-    return tilts
+    shares, largest = weights / weights.sum(), errors.max(axis=0)
+    relative = np.where(largest > 0, errors, 1.0) / np.where(largest > 0, largest, 1.0)
+    losses = []
+    for tilt in _TILTS:
+        scales = _scale(positions, tilt)
+        fit = np.log(shares @ (relative / scales)) + shares @ np.log(scales)
+        losses.append(fit / (shares @ shares) + (tilt / 1.5) ** 2 / 2)
+    return np.where(largest > 0, _TILTS[np.argmin(losses, axis=0)], 0.0)

@@ -51,7 +51,7 @@ def left_out_errors(
 def _summarise(
     figures: Iterator[Figures], weights: Array, Y: Array
 ) -> ErrorQuantiles | str:
-    runs = runs_of_rows(len(Y))
+    runs = runs_of_rows(*Y.shape)
     rows = np.concatenate([np.arange(run.start, run.stop) for run in runs])
     residuals, n_interpolated = np.zeros((len(rows), Y.shape[1])), 0.0
     for each in figures:
