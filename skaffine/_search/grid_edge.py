@@ -8,7 +8,7 @@ import numpy as np
 
 from .._candidates.candidate import Candidate, short
 from .._typing import Array
-from .._validation import is_bool, is_integer, is_real
+from .._validation import is_integer
 
 _NOT_TUNED = ("random_state", "random_seed", "seed", "n_jobs", "verbose")
 # A gain below this share of the best candidate's loss is not worth a wider grid.
@@ -58,7 +58,12 @@ def edge_remarks(
 
 
 def _is_number(value: Any) -> bool:
-    return is_real(value) and not is_bool(value)
+    # numpy counts a duration as an integer, and steps beyond these sizes overflow.
+    if not isinstance(value, int | float | np.number) or isinstance(
+        value, bool | np.timedelta64
+    ):
+        return False
+    return bool(value == 0 or 1e-50 < abs(value) < 1e50)
 
 
 def _next_values(end: Any, beside: Any) -> list[Any]:
@@ -78,9 +83,9 @@ def _next_values(end: Any, beside: Any) -> list[Any]:
 
 def _is_valid(candidate: Candidate, name: str, value: Any) -> bool:
     """Whether the estimator that has this hyperparameter would take the value."""
-    whole, (path, _, _) = candidate.build(), name.rpartition("__")
+    path = name.rpartition("__")[0]
     try:
-        whole.set_params(**{name: value})
+        whole = candidate.build().set_params(**{name: value})
         owner = whole.get_params()[path] if path else whole
         was_count = is_integer(candidate.params[name]) and not is_integer(value)
         if not hasattr(owner, "_parameter_constraints"):
@@ -88,5 +93,5 @@ def _is_valid(candidate: Candidate, name: str, value: Any) -> bool:
         owner._validate_params()
         # A share may be valid in place of a count, but it then means something else.
         return not (was_count and name.rpartition("__")[2].startswith(("m", "n_")))
-    except (KeyError, TypeError, ValueError):
+    except Exception:  # An estimator may refuse a value in any way.
         return False

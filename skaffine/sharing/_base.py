@@ -123,6 +123,7 @@ class SharedFit(ABC):
     n_real_fits: float = 1
     n_seed_fits: float = 0
     postponed: Sequence[int] = ()
+    _flat_target = True
 
     def __init__(self, settings: Sequence[Params]) -> None:
         self.settings = settings

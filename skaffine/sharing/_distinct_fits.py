@@ -30,7 +30,6 @@ class DistinctFits(SharedFit):
     or once the search asks for a pause.
     """
 
-    _flat_target = True
     _is_paused = False
     # The seconds of shared work that the postponed members would have to repeat.
     _shared_seconds = 0.0

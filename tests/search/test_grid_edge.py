@@ -61,3 +61,19 @@ def test_a_rising_score_at_an_end_of_the_grid(estimator, grid, advice, race, cap
 def test_a_candidate_is_named_by_the_model_inside(model, name, capsys):
     text = summary_of(Pipeline([("model", Ridge())]), {"model": [model]}, capsys)
     assert text.splitlines()[2].endswith(f"model={name}")
+
+
+class Strict(Ridge):
+    """It takes a duration too, and refuses other numbers than the grids'."""
+
+    def set_params(self, alpha):
+        assert isinstance(alpha, np.timedelta64) or alpha in (1e-200, 100, 1e3, 1e300)
+        return super().set_params(alpha=float(np.asarray(alpha).astype(float)))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [[100, 1e3], [1e-200, 1e3], [100, 1e300], list(np.array([1, 99], "m8[D]"))],
+)
+def test_a_hint_never_ends_a_search(values, capsys):
+    assert "edge" not in summary_of(Strict(), {"alpha": values}, capsys)

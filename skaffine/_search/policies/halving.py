@@ -21,7 +21,7 @@ from .race import Racing, best_of_each_kind
 
 _SHARE_KEPT, _LEAST_KEPT = 1 / 3, 2
 # In a shared fit, a member with less of one of these is a by-product of one with more.
-_SIZES = ("n_estimators", "n_neighbors", "max_iter", "iterations")
+_SIZES = ("n_estimators", "n_neighbors", "max_iter", "iterations", "num_boost_round")
 
 
 class Halving(Racing):
@@ -98,7 +98,7 @@ class Halving(Racing):
         count = _LEAST_KEPT
         while True:
             scores = results.scores()
-            has_failed = (np.isnan(scores) & results.has_run).any(axis=1)
+            has_failed = (~(scores > -np.inf) & results.has_run).any(axis=1)
             waiting = np.flatnonzero(results.dropped & ~has_failed)
             if not len(waiting) or (~results.dropped & ~has_failed).any():
                 return
@@ -115,8 +115,9 @@ def _with_by_products(kept: Array, families: Sequence[Family]) -> Array:
     """Add the members that the fit of a kept one answers for at no cost."""
     kept = kept.copy()
     for family in families:
-        kind = family.template.shared_fit
-        size = next((name for name in _SIZES if kind and name in kind.path), None)
+        path = getattr(family.template.shared_fit, "path", ())
+        given = (member.own_arguments.keys() for member in family.members)
+        size = min(set(_SIZES).intersection(path, *given), default=None)
         if size is None or len(family.members) == 1 or not kept[family.indices].any():
             continue
 

@@ -43,9 +43,17 @@ class Members:
         """
         scores: dict[str, Array] = {}
         pending: dict[int, list[str]] = {}
+        has_predicted = False
         for name, given in metrics.items():
             metric = given.for_template(self.template)
             known = metric.of_responses(responses, self.count, rows, self.template.tag)
+            if given.methods == ("predict",):
+                # scikit-learn checks pos_label only for the first metric that predicts.
+                if has_predicted and np.ma.is_masked(known):
+                    known = metric.of_responses(
+                        responses, self.count, rows, "regressor"
+                    )
+                has_predicted = True
             if metric.formula == "r2" and len(rows.rows) < 2 and responses.held_out:
                 self.notes.append(_ONE_ROW)
             left = np.flatnonzero(np.ma.getmask(known))

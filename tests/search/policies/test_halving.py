@@ -3,6 +3,7 @@
 import joblib
 import numpy as np
 import pytest
+from catboost import CatBoostRegressor
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator
 from sklearn.cluster import KMeans
@@ -194,6 +195,23 @@ def test_smaller_members_of_a_kept_fit_go_along():
     search = halved(estimator, grid, scoring="neg_log_loss").fit(X, y > 5)
     assert n_run(search)[8:].tolist() == [5] * 4
     assert n_run(search)[:4].tolist() == [1] * 4
+
+
+@pytest.mark.parametrize("name", ["iterations", "n_estimators", "num_boost_round"])
+def test_catboosts_rounds_may_have_any_of_their_names(name):
+    quiet = {"verbose": 0, "thread_count": 1, "allow_writing_files": False}
+    model = CatBoostRegressor(learning_rate=0.3, depth=1, **quiet)
+    grid = {name: [2, 4], "l2_leaf_reg": [1, 1e3, 1e4]}
+    search = halved(model, grid, cv=2).fit(X, y)
+    assert search.best_params_ == {name: 4, "l2_leaf_reg": 1}
+    assert "dropped" in search.cv_results_["status"]
+
+
+@pytest.mark.filterwarnings("ignore:One or more of the test scores")
+def test_leaders_that_score_minus_infinity_later_are_replaced():
+    table = np.repeat(np.arange(9.0)[:, None], 5, axis=1)
+    table[6:, 4] = -np.inf
+    assert given(table).best_score_ == 5
 
 
 def test_cheap_families_run_in_full(capsys):

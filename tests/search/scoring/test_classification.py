@@ -14,7 +14,8 @@ from sklearn.metrics import (
     mean_absolute_error,
     roc_auc_score,
 )
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from skaffine import QAggregatedSearchCV
@@ -116,3 +117,23 @@ def test_a_rare_class_gives_the_same_scores_and_warnings(labels, scoring):
 )
 def test_a_scorer_is_known_by_its_function_and_arguments(scorer, name):
     assert known_name(scorer) == name
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("scoring", [["accuracy", "f1"], ["f1", "accuracy"]], ids=str)
+@pytest.mark.parametrize(
+    "case", [TREES, (KNeighborsClassifier(), {"n_neighbors": [1, 3]})]
+)
+def test_a_training_fold_of_one_class_under_several_metrics(case, scoring):
+    y = (np.arange(60) > 20) & (X[:, 0] > 0)
+    options = {
+        "scoring": [*scoring, "neg_log_loss"],
+        "refit": False,
+        "cv": TimeSeriesSplit(3),
+    }
+    ours, theirs = (
+        kind(*case, **options).fit(X, 1 * y).cv_results_
+        for kind in (QAggregatedSearchCV, GridSearchCV)
+    )
+    for name in options["scoring"]:
+        assert_allclose(ours[f"split0_test_{name}"], theirs[f"split0_test_{name}"])
