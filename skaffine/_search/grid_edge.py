@@ -59,11 +59,13 @@ def edge_remarks(
 
 def _is_number(value: Any) -> bool:
     # numpy counts a duration as an integer, and steps beyond these sizes overflow.
-    if not isinstance(value, int | float | np.number) or isinstance(
-        value, bool | np.timedelta64
-    ):
+    is_number = (
+        is_integer(value) or type(value) is float or isinstance(value, np.floating)
+    )
+    if not is_number or isinstance(value, np.timedelta64):
         return False
-    return bool(value == 0 or 1e-50 < abs(value) < 1e50)
+    size: Any = abs(value)
+    return bool(size == 0 or 1e-50 < size < 1e50)
 
 
 def _next_values(end: Any, beside: Any) -> list[Any]:
