@@ -34,11 +34,6 @@ class Target:
         self.y, self.complaint = y, complaint
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape in which a user expects a response for all the samples."""
-        return self.Y.shape
-
-    @property
     def width(self) -> int:
         """About how many numbers a model's response has for each sample."""
         return math.prod(getattr(self.y, "shape", ())[1:])
@@ -66,10 +61,6 @@ class Numbers(Target):
     def __init__(self, y: Any) -> None:
         values = check_target(y)
         self.y, self.Y = y, values.reshape(len(values), -1)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return np.shape(self.y)
 
     @property
     def width(self) -> int:

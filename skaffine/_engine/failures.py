@@ -1,13 +1,15 @@
 """Failures and notes, carried from the workers to one warning or error."""
 
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from sklearn.exceptions import FitFailedWarning
 
 from .._candidates.candidate import Candidate
 from .._data.memory import TooLargeError
+from .._typing import Array
 from .._validation import is_bool, require
 from .._warn import warn
 from ..exceptions import NotAffineError, SharedFitWarning
@@ -48,6 +50,15 @@ class Note(NamedTuple):
 
     message: str
     category: type[Warning]
+
+
+@dataclass
+class Outcome:
+    """The result of one fit, for the candidates at ``indices``."""
+
+    indices: Array
+    failure: Failure | None
+    notes: list[Note]
 
 
 # Candidates, each with its failure.
@@ -121,3 +132,17 @@ def report(failures: Failed, n_fits: int, consequence: str) -> None:
         f"{consequence}\n{details}",
         FitFailedWarning,
     )
+
+
+def report_outcomes(
+    outcomes: Sequence[Outcome], candidates: Sequence[Candidate], consequence: str
+) -> None:
+    """Give the outcomes' warnings. Raise if every fit failed."""
+    failed = [
+        (candidates[j], outcome.failure)
+        for outcome in outcomes
+        if outcome.failure
+        for j in outcome.indices
+    ]
+    report(failed, sum(len(outcome.indices) for outcome in outcomes), consequence)
+    emit(note for outcome in outcomes for note in outcome.notes)

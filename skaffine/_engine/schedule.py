@@ -59,14 +59,9 @@ class Schedule:
         self._source, self._n_jobs, self._pre_dispatch = source, n_jobs, pre_dispatch
         self.n_workers = effective_n_jobs(n_jobs)
 
-    def run(
-        self,
-        work: Work[T],
-        families: Sequence[Family],
-        splits: Sequence[Split | None] = (None,),
-    ) -> Iterator[T]:
-        """Yield the results of the work. A split of None stands for all the rows."""
-        return self.run_blocks(work, [(families, splits)], Clock())
+    def run(self, work: Work[T], families: Sequence[Family]) -> Iterator[T]:
+        """Yield the results of the work on all the rows. Its split is None."""
+        return self.run_blocks(work, [(families, [None])], Clock())
 
     def run_blocks(
         self, work: Work[T], blocks: Sequence[Block], clock: Clock

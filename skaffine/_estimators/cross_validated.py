@@ -12,7 +12,7 @@ from .._engine.failures import Failed, report
 from .._search.account import account_of_fits
 from .._search.cross_validation import cross_validate
 from .._search.cv_results import choose_again, cv_results
-from .._search.observers import Observer
+from .._search.observers.base import Observer
 from .._search.preparation import leaks, prepare
 from .._search.problem import Problem
 from .._search.results import SINGLE, Results
@@ -132,7 +132,8 @@ class CrossValidatedAggregate(BaseAggregate):
         refit, scoring = settings.refit, settings.scoring
         if settings.store_oof:
             predictions = weighing.stacked.out_of_fold(np.atleast_2d(self.weights_))
-            self.oof_predictions_ = predictions.reshape(target.shape)
+            is_flat = target.response == "predict" and np.ndim(target.y) == 1
+            self.oof_predictions_ = predictions[:, 0] if is_flat else predictions
         routes = self.cv_results_["route"]
         self._remarks.update(account_of_fits(runner, routes, bool(refit)))
         self._fitted_with = {

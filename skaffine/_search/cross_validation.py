@@ -3,14 +3,13 @@
 import math
 from time import time
 
-from .._engine.failures import emit
-from .._engine.outcome import report_outcomes
+from .._engine.failures import emit, report_outcomes
 from .._engine.schedule import Schedule
 from .cache import Cache
 from .cache.folder import location_of
-from .observers import Observer
+from .observers.base import Observer
 from .observers.verbose import Verbose
-from .policies import Policy
+from .policies.base import Policy
 from .policies.budget import Budget
 from .policies.halving import Halving
 from .policies.race import Race

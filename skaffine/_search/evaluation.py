@@ -1,7 +1,7 @@
 """Fitting a family on one split and scoring it. This is what the workers run."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from time import perf_counter
@@ -11,7 +11,7 @@ import numpy as np
 from .._candidates.families import Family
 from .._candidates.template import Template
 from .._data.held_out import HeldOut, InMemory
-from .._data.memory import n_affordable, small_table
+from .._data.memory import n_affordable
 from .._data.splits import Split
 from .._data.target import Labels, Numbers
 from .._engine.clock import Clock
@@ -41,7 +41,7 @@ class Evaluation:
     error_score: float | str
     exact: bool
     keeps_predictions: bool
-    raced: Metric | None  # The metric whose loss on each row a race needs.
+    raced: str | None  # The metric whose loss on each row a race needs.
     clock: Clock = Clock()  # noqa: RUF009
     calibrates: bool = False  # Whether a decision function may give probabilities.
 
@@ -76,35 +76,26 @@ class Evaluation:
         """Yield each part of the family for which one fit answers on every split."""
         n_rows = sum(len(each.test) for each in self.data.splits)
         for part in self._smaller_parts([family], features, n_rows):
-            yield from self._part_on_all_splits(part, features, n_jobs)
-
-    def _part_on_all_splits(
-        self, family: Family, features: Features, n_jobs: int
-    ) -> Iterator[tuple[Family, list[SplitOutcome] | Failure]]:
-        start, splits = perf_counter(), self.data.splits
-        fitter = replace(self._fitter(family, n_jobs), n_splits=len(splits))
-        if fitter.divide(family, features)[1]:
-            return
-        fit, task = fitter.new_fit(family), fitter.task(family, features)
-        predictions = attempt(fit.predict_splits, task, splits, reraise=False)
-        if isinstance(predictions, Failure):
-            yield family, predictions
-        elif predictions is not None:
-            outcomes, seconds = [], (perf_counter() - start) / len(splits)
-            for each, values in zip(splits, predictions):
-                fitted = FittedFamily(
-                    family.members, shared_route(fit), seconds=seconds
-                )
+            start, splits = perf_counter(), self.data.splits
+            fitter = replace(self._fitter(part, n_jobs), n_splits=len(splits))
+            if fitter.divide(part, features)[1]:
+                continue
+            fit, task = fitter.new_fit(part), fitter.task(part, features)
+            tables = attempt(fit.predict_splits, task, splits, reraise=False)
+            if isinstance(tables, Failure):
+                yield part, tables
+            elif tables is not None:
+                fitted = FittedFamily(part.members, shared_route(fit))
+                fitted.seconds = (perf_counter() - start) / len(splits)
                 fitted.n_real_fits = fit.n_real_fits / len(splits)
-                fitted.notes = notes_of(fit)
-                fitted.responses = [Responses({}, InMemory(values))]
-                scored, start = (
-                    self._scored_rows(each, family),
-                    perf_counter() - seconds,
-                )
-                build = partial(self._fit_member, family, each)
-                outcomes.append(self._score(fitted, each, scored, False, start, build))
-            yield family, outcomes
+                outcomes = []
+                for each, table in zip(splits, tables):
+                    fitted.notes = notes_of(fit)
+                    fitted.responses = [Responses({}, InMemory(table))]
+                    rows = self._scored_rows(each, part)
+                    start = perf_counter() - fitted.seconds
+                    outcomes.append(self._score(fitted, each, rows, False, start))
+                yield part, outcomes
 
     def may_take_all_splits(self, family: Family) -> bool:
         """Return whether :meth:`on_all_splits` can stand in for a fit on each."""
@@ -123,15 +114,10 @@ class Evaluation:
 
     def parts(self, family: Family, split: Split) -> list[Family]:
         """Cut a family so that the responses of each part are cheap to hold."""
-        template, members = family.template, family.members
-        if template.has_ability(ReadsRows):  # It holds coefficients if they are fewer.
+        if family.template.has_ability(ReadsRows):  # It may hold just coefficients.
             return [family]
         n_rows = len(split.test) + split.n_train * ("train" in self.sides)
-        each = n_rows * self.data.target.width
-        n_parts = math.ceil(len(members) / max(1, small_table() // max(each, 1)))
-        size = math.ceil(len(members) / n_parts)
-        starts = range(0, len(members), size)
-        return [Family(members[j : j + size], family.why_ordinary) for j in starts]
+        return _cut(family, n_affordable(n_rows * self.data.target.width))
 
     def _smaller_parts(
         self, parts: list[Family], features: Features | Failure, n_rows: int
@@ -143,12 +129,15 @@ class Evaluation:
             can_share = len(getattr(X, "shape", ())) == 2 and not part.why_ordinary
             if can_share and kind and issubclass(kind, HasCoefficients):
                 size = min(size, kind._most_members(part.settings(), X, width))
-            for j in range(0, len(part.members), size):
-                yield part._replace(members=part.members[j : j + size])
+            yield from _cut(part, size)
 
-    def _fit_member(self, family: Family, split: Split, position: int) -> Estimator:
-        features = self.data.features(split, family.template).changed(reraise=True)
-        return Fitter().fit_alone(family.members[position], features, "").estimator(0)
+    def _member(self, fitted: FittedFamily, split: Split, position: int) -> Estimator:
+        """One member as an estimator. A fit for all the splits at once has none."""
+        if fitted.fit is not None:
+            return fitted.estimator(position)
+        member = fitted.members[position]
+        features = self.data.features(split, member.template).changed(reraise=True)
+        return Fitter().fit_alone(member, features, "").estimator(0)
 
     def _fitter(self, family: Family, n_jobs: int) -> Fitter:
         methods = [
@@ -180,7 +169,6 @@ class Evaluation:
         scored: list[ScoredRows],
         is_degenerate: bool,
         start: float,
-        build: Callable[[int], Estimator] | None = None,
     ) -> SplitOutcome:
         """Score the members, and keep what the search needs of their responses."""
         count = len(fitted.members)
@@ -196,7 +184,7 @@ class Evaluation:
         )
         if fitted.failure:
             return outcome
-        build = lru_cache(maxsize=int(count == 1))(build or fitted.estimator)
+        build = lru_cache(maxsize=int(count == 1))(partial(self._member, fitted, split))
         members = Members(fitted.members[0].template, count, build, outcome.notes)
         answers = [*fitted.responses, Responses({}), Responses({})]
         if self._needs_temperature(members.template):
@@ -210,14 +198,12 @@ class Evaluation:
             outcome.scores[side] = scores
             if side == "test":
                 outcome.score_time = (perf_counter() - start - fitted.seconds) / count
-                if self.raced and not isinstance(rows.target, Numbers):
-                    name = next(n for n, m in self.metrics.items() if m is self.raced)
-                    outcome.row_losses = [
-                        classification_losses(
-                            self.raced, members.reader(j, responses), rows, score
-                        )
-                        for j, score in enumerate(outcome.scores_of(name))
-                    ]
+            if side == "test" and self.raced and not isinstance(rows.target, Numbers):
+                metric = self.metrics[self.raced]
+                outcome.row_losses = [
+                    classification_losses(metric, members.reader(j, responses), rows, s)
+                    for j, s in enumerate(outcome.scores_of(self.raced))
+                ]
 
         if self.keeps_predictions:
             kept = attempt(_held_out, answers[0], scored[0], reraise=False)
@@ -231,14 +217,21 @@ class Evaluation:
         return outcome
 
 
+def _cut(family: Family, most: int) -> list[Family]:
+    """The fewest parts of about one size that have at most so many members."""
+    count = len(family.members)
+    size = math.ceil(count / math.ceil(count / most))
+    parts = (family.members[j : j + size] for j in range(0, count, size))
+    return [Family(members, family.why_ordinary) for members in parts]
+
+
 def _gives_labels(fitted: FittedFamily) -> bool:
     """Whether an estimator that names no type has turned out to be a classifier."""
-    if fitted.members[0].template.estimator_type or not isinstance(
-        fitted.fit, OrdinaryFit
-    ):
+    fit = fitted.fit
+    if fitted.members[0].template.estimator_type or not isinstance(fit, OrdinaryFit):
         return False
-    returned = np.asarray(getattr(fitted.fit, "returned", 0.0))
-    return hasattr(fitted.fit.estimator, "classes_") or returned.dtype.kind in "biu"
+    returned = np.asarray(getattr(fit, "returned", 0.0))
+    return hasattr(fit.estimator, "classes_") or returned.dtype.kind in "biu"
 
 
 def _held_out(responses: Responses | Failure, rows: ScoredRows) -> HeldOut | Failure:

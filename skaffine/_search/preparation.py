@@ -23,7 +23,7 @@ from ..exceptions import CandidateWarning
 from ..smoothers._frozen import has_seen
 from . import routing
 from .evaluation import Evaluation
-from .observers import Observer
+from .observers.base import Observer
 from .problem import Problem
 from .settings import Settings
 
@@ -69,9 +69,7 @@ def prepare(
         for note in leaks(distinct, X, target.Y):
             warn(note, CandidateWarning)
 
-    sides: tuple[str, ...] = (
-        ("test", "train") if settings.return_train_score else ("test",)
-    )
+    sides = ("test", "train") if settings.return_train_score else ("test",)
     metrics = routed.metrics
     keeps = penalty is not None or bool(settings.store_oof)
     predicts = keeps or any(
@@ -81,12 +79,9 @@ def prepare(
     )
     reraise = settings.error_score == "raise"
     data = Dataset(X, target, splits, sides if predicts else (), reraise)
-    refit = settings.refit if isinstance(settings.refit, str) else ""
-    raced = (
-        metrics.get(refit, next(iter(metrics.values())))
-        if settings.race and settings.race != "halving"
-        else None
-    )
+    is_named = isinstance(settings.refit, str) and settings.refit in metrics
+    deciding = settings.refit if is_named else next(iter(metrics))
+    raced = deciding if settings.race and settings.race != "halving" else None
     evaluation = Evaluation(
         data,
         metrics,

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._data.held_out import HeldOut
-from .._engine.failures import Failure
-from .._engine.outcome import Outcome
+from .._engine.failures import Failure, Outcome
 from .._typing import Array, Params
 
 # The name of the metric in ``cv_results_`` when there is only one.

@@ -21,8 +21,8 @@ from .._engine.fitting import Fitter
 from .._engine.schedule import Block, Schedule
 from .._typing import Estimator
 from .cache import Cache
-from .observers import Observer
-from .policies import Cells, Policy
+from .observers.base import Observer
+from .policies.base import Cells, Policy
 from .problem import Problem
 from .results import Results, SplitOutcome
 

@@ -1,6 +1,5 @@
 """The base of shared fits that work through the estimator's own ``fit``."""
 
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -52,10 +51,6 @@ class RealFits(SharedFit):
         self.n_real_fits += 1
         return estimator
 
-    @abstractmethod
-    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator | None:
-        """Return one member as an ordinary fitted estimator."""
-
 
 class OrdinaryFit(RealFits):
     """A family of one, fitted by its own ``fit``."""
@@ -68,6 +63,3 @@ class OrdinaryFit(RealFits):
         self.returned = self.estimator.predict(input_for(self.estimator, X))
         values = np.asarray(self.returned)
         return values.reshape(len(values), 1, -1)
-
-    def fitted_estimator(self, index: int, unfitted: Estimator) -> Estimator:
-        return self.estimator

@@ -18,8 +18,7 @@ from ..._data.isolation import snapshot
 from ..._data.rows import describe_columns
 from ..._data.selection import check_rows, indexable
 from ..._engine.affine import refuse_non_affine
-from ..._engine.failures import Failed
-from ..._engine.outcome import report_outcomes
+from ..._engine.failures import Failed, report_outcomes
 from ..._engine.parallel import progress
 from ..._engine.schedule import Schedule
 from ..._hat_matrices import Member

@@ -10,10 +10,9 @@ from ..._candidates.candidate import Candidate
 from ..._candidates.families import Family
 from ..._data.memory import row_blocks
 from ..._engine.affine import affine_maps, fit_affine
-from ..._engine.failures import Failure, attempt, emit
+from ..._engine.failures import Failure, Outcome, attempt, emit
 from ..._engine.features import Features
 from ..._engine.fitting import FittedFamily
-from ..._engine.outcome import Outcome
 from ..._risk.sums import ResidualTable, held_table, rows_of
 from ..._typing import Array, Estimator
 from ...smoothers._affine_maps import AffineMaps

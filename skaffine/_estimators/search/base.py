@@ -9,7 +9,7 @@ from ..._candidates.expansion import from_points
 from ..._data.isolation import snapshot
 from ..._persistence import atomic
 from ..._search.grid_edge import edge_remarks
-from ..._search.observers import Observer
+from ..._search.observers.base import Observer
 from ..._search.observers.callbacks import (
     CallbackSupportMixin,
     callbacks_of,

@@ -94,11 +94,7 @@ def _common_parts(problem: Problem) -> tuple[Any, ...]:
         for name, metric in sorted(evaluation.metrics.items())
     ]
     # A race of regressors finds its losses from the predictions, and stores none.
-    raced = [
-        name
-        for name, metric in evaluation.metrics.items()
-        if metric is evaluation.raced and not isinstance(data.target, Numbers)
-    ]
+    raced = None if isinstance(data.target, Numbers) else evaluation.raced
     names = [each.name for each in fields(evaluation) if each.name not in _NOT_SETTINGS]
     settings = {name: getattr(evaluation, name) for name in names}
     config = {k: v for k, v in get_config().items() if k not in _ONLY_DISPLAY}

@@ -16,7 +16,7 @@ from ..._data.splits import Split
 from ..._engine.schedule import Work
 from ..._typing import Array
 from ..._warn import warn
-from ..observers import Observer
+from ..observers.base import Observer
 from ..problem import Problem
 from ..results import SplitOutcome
 from .folder import Folder

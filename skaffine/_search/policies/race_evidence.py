@@ -61,11 +61,10 @@ class Evidence:
 
     @cached_property
     def _metric(self) -> Metric:
-        metric = self._problem.evaluation.raced
+        problem = self._problem
+        metric = problem.evaluation.metrics.get(str(problem.evaluation.raced))
         if self._is_regression:
-            metric = metric_of_predictions(
-                self._problem, self._results, self.first_stop
-            )
+            metric = metric_of_predictions(problem, self._results, self.first_stop)
         if metric is None:
             raise NoRowLosses
         return metric
@@ -73,10 +72,8 @@ class Evidence:
     def _row_losses(self, outcome: SplitOutcome, position: int) -> Array:
         losses = outcome.row_losses[position] if outcome.row_losses else None
         if self._is_regression and outcome.held_out is not None:
-            rows, blocks = (
-                self._problem.test_rows[outcome.split],
-                self._blocks(outcome.split),
-            )
+            rows = self._problem.test_rows[outcome.split]
+            blocks = self._blocks(outcome.split)
             predictions = rows.open(outcome.held_out).of_member(position)
             losses = regression_losses(self._metric, predictions, rows, blocks)
         if losses is None:

@@ -48,9 +48,8 @@ def metric_of_predictions(
         # On folds of one row, the RMSE is the absolute error, which is listed first.
         specs = *formulas.NAMES, *_DEVIANCES
         for common in (Metric(s, known_scorer(s), metric.params) for s in specs):
-            if _gives_the_scores(
-                common, problem, results, n_splits
-            ) and _holds_for_a_mix(common, metric, problem, results, n_splits):
+            agrees = _gives_the_scores(common, problem, results, n_splits)
+            if agrees and _holds_for_a_mix(common, metric, problem, results, n_splits):
                 return common
     return metric if metric.methods else None
 

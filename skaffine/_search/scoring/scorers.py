@@ -249,9 +249,8 @@ class Predicted:
         """Return the stand-in for one member of a family."""
         own = {method: each[position] for method, each in responses.by_method.items()}
         if not own and responses.held_out is not None:
-            own["predict"] = responses.held_out.of_member(position).reshape(
-                rows.target.shape
-            )
+            predictions = responses.held_out.of_member(position)
+            own["predict"] = predictions.reshape(np.shape(rows.y))
         return cls(tag, responses.classes, **own)
 
     def __sklearn_tags__(self) -> Tags:
