@@ -5,7 +5,8 @@ others. The best tuned model is the one with the best cross-validated score. Sta
 and the mean combine the five winners, so their times include the tuning. That is done
 by QAggregatedSearchCV, which finds GridSearchCV's winners in less time.
 
-    python -m benchmarks.blend
+Each loss is divided by that of the best tuned model: squared error for regression, and
+log loss for classification. Coverage is that of the blend's 90% intervals.
 """
 
 import argparse
@@ -31,10 +32,24 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
 from threadpoolctl import threadpool_limits
 
+from benchmarks import stored
 from benchmarks.public_tables import TABLES, arrays
 from skaffine import QAggregatedBlend, QAggregatedSearchCV
 
 METHODS = "best tuned", "blend", "stacking", "plain mean"
+REGRESSION_TABLES = [
+    "Boston",
+    "Carseats",
+    "College",
+    "Computers",
+    "diamonds",
+    "HousePrices",
+    "quakes",
+    "Sacramento",
+    "SaratogaHouses",
+    "Wage",
+]
+CLASSIFICATION_TABLES = [*TABLES["binary"], *TABLES["multiclass"]]
 FOREST = {"max_features": [0.3, 0.7], "min_samples_leaf": [1, 5]}
 BOOSTING = {"max_depth": [2, 4], "n_estimators": [25, 50, 100]}
 NEIGHBORS = {"n_neighbors": [5, 10, 20, 40]}
@@ -138,37 +153,35 @@ def run_once(name, seed):
     return [*losses, *seconds, *thirds]
 
 
-def report(title, names, n_splits):
-    print(f"\n{title}, over that of the best tuned model")
-    print(f"{'':16}", *(f"{m:>11}" for m in METHODS[1:]), "  coverage, worst third")
-    rows = []
-    for name in names:
-        found = np.mean([run_once(name, seed) for seed in range(n_splits)], axis=0)
-        ratios, seconds, thirds = found[1:4] / found[0], found[4:8], found[8:]
-        rows.append([*ratios, thirds.mean(), thirds.min(), *seconds])
-        show(name, rows[-1][:5])
-    table = np.array(rows)
-    show(
-        "mean",
-        [*np.exp(np.log(table[:, :3]).mean(axis=0)), *table[:, 3:5].mean(axis=0)],
-    )
-    show("worst", [*table[:, :3].max(axis=0), *table[:, 3:5].min(axis=0)])
-    times = zip(METHODS, table[:, 5:].mean(axis=0))
-    print("processor seconds for a table:", *(f"{m} {s:.1f};" for m, s in times))
+def compare(name, n_splits):
+    found = np.mean([run_once(name, seed) for seed in range(n_splits)], axis=0)
+    ratios, seconds, thirds = found[1:4] / found[0], found[4:8], found[8:]
+    row = {"table": name, **dict(zip(METHODS[1:], ratios))}
+    row |= {f"{method} seconds": value for method, value in zip(METHODS, seconds)}
+    if name in TABLES["regression"]:
+        row |= {"coverage": thirds.mean(), "worst third": thirds.min()}
+    return row
 
 
-def show(label, values):
-    print(f"{label:16}", *(f"{v:11.3f}" for v in values if not np.isnan(v)), flush=True)
+def summaries(rows):
+    """Each column's mean, which is geometric for the losses, and its range."""
+    for key in list(rows[0])[1:]:
+        values = np.array([row[key] for row in rows])
+        mean = np.exp(np.log(values).mean()) if key in METHODS else values.mean()
+        yield {"column": key, "mean": mean, "least": min(values), "most": max(values)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--splits", type=int, default=2, help="splits of each table")
-    n_splits = parser.parse_args().splits
-    print("The mean of the ratios is geometric. Coverage is that of 90% intervals.")
+    given, found = parser.parse_args(), []
     with threadpool_limits(1):
-        report("Squared error", TABLES["regression"], n_splits)
-        report("Log loss", [*TABLES["binary"], *TABLES["multiclass"]], n_splits)
+        for names in REGRESSION_TABLES, CLASSIFICATION_TABLES:
+            rows = stored.show(compare(name, given.splits) for name in names)
+            stored.show(summaries(rows))
+            found += rows
+    if given == parser.parse_args([]):
+        stored.save("blend", found)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 """What ``memory`` costs and saves, and by how much ``max_time`` is overrun.
 
-Usage: python -m benchmarks.long_searches [--search forest svc ...] [--only cache limit]
+Usage: python -m benchmarks.long_searches [--search NAME ...] [--only cache]
 
 Every search has five folds, one thread and no refit. The cache is measured in
-processor time, with the kernel's share, and the overrun in wall time.
+processor time, with the kernel's share, as ratios. The overrun of ``max_time=4`` is in
+seconds of wall time.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from sklearn.linear_model import BayesianRidge
 from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
+from benchmarks import stored
 from skaffine import QAggregatedSearchCV
 from skaffine._search.cache import Cache
 
@@ -78,36 +80,43 @@ def measure_cache(search, X, y):
         again, _ = seconds(search, X, y, memory=folder)
     plain, fitted = seconds(search, X, y)
     counts = [each._remarks["real fits"].partition(",")[0] for each in (fitted, cached)]
-    return (
-        f"{plain:.1f} s without memory and {first / plain - 1:+.1%} with it; "
-        f"{sum(times) / first:.1%} in the cache; {' and '.join(counts)} real fits; "
-        f"repeated in {again / plain:.1%}"
-    )
+    return {
+        "seconds": plain,
+        "with memory": first / plain,
+        "in the cache": sum(times) / first,
+        "repeat": again / plain,
+        "real fits": " and ".join(counts),
+    }
 
 
 def measure_limit(search, X, y, max_time=4):
     taken, fitted = seconds(search, X, y, perf_counter, max_time=max_time)
     status = fitted.cv_results_["status"]
-    return (
-        f"max_time={max_time} is overrun by {taken - max_time:.2f} s, with "
-        f"{np.sum(status == 'complete')} of {len(status)} candidates complete"
-    )
+    return {"overrun": taken - max_time, "complete": np.mean(status == "complete")}
+
+
+MEASURES = {"cache": measure_cache, "limit": measure_limit}
+
+
+def run(name, measures):
+    estimator, grid, n_samples = SEARCHES[name]
+    X, y = make_friedman1(n_samples, noise=1, random_state=0)
+    y = y > np.median(y) if is_classifier(estimator) else y
+    search, row = QAggregatedSearchCV(estimator, grid, refit=False), {"search": name}
+    for measure in measures:
+        row |= MEASURES[measure](search, X, y)
+    return row
 
 
 def main():
-    measures = {"cache": measure_cache, "limit": measure_limit}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--search", nargs="+", choices=SEARCHES, default=SEARCHES)
-    parser.add_argument("--only", nargs="+", choices=measures, default=measures)
-    arguments = parser.parse_args()
-    for name in arguments.search:
-        estimator, grid, n_samples = SEARCHES[name]
-        X, y = make_friedman1(n_samples, noise=1, random_state=0)
-        y = y > np.median(y) if is_classifier(estimator) else y
-        search = QAggregatedSearchCV(estimator, grid, refit=False)
-        for measure in arguments.only:
-            with threadpool_limits(1):
-                print(f"{name}: {measures[measure](search, X, y)}", flush=True)
+    parser.add_argument("--only", nargs="+", choices=MEASURES, default=MEASURES)
+    given = parser.parse_args()
+    with threadpool_limits(1):
+        rows = stored.show(run(name, given.only) for name in given.search)
+    if given == parser.parse_args([]):
+        stored.save("long_searches", rows)
 
 
 if __name__ == "__main__":

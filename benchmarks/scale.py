@@ -1,9 +1,9 @@
 """Time and extra memory on large data.
 
-Usage: python -m benchmarks.scale [--part NAME ...] [--california FILE]
+Usage: python -m benchmarks.scale [--part NAME ...]
 
-FILE is the California housing table as CSV, with the target last. Memory is what
-numpy and Python allocate. For the kernel and the shapes, it is that of the process.
+Memory is what numpy and Python allocate. For the kernel and the shapes, it is that of
+the process. The results are stored only if every part is run.
 """
 
 import argparse
@@ -24,12 +24,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
+from benchmarks import public_tables, stored
+from benchmarks.shapes import shapes
+from benchmarks.tables import linear_data
+from benchmarks.timing import peak_megabytes, timed
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV
 from skaffine.models import PinskerFilter
-
-from .shapes import shapes
-from .tables import linear_data
-from .timing import peak_megabytes, timed
 
 GRID = {"alpha": np.logspace(-3, 6, 200)}
 MODELS = {
@@ -38,11 +38,11 @@ MODELS = {
 }
 
 
-def show(label, model, X, y):
+def cost(label, model, X, y):
+    """Fit the model, and return a row of results."""
     fit = partial(model.fit, X, y)
     seconds, memory = timed(fit)[0], peak_megabytes(fit)
-    print(f"{label:44}{seconds:8.2f} s{memory:8.0f} MB", flush=True)
-    return model
+    return {"case": label, "samples": len(y), "seconds": seconds, "MB": memory}
 
 
 def kernel():
@@ -55,13 +55,13 @@ def kernel():
         seconds = timed(partial(model.fit, *data), most=1)[0]
         unit = 1 if sys.platform == "darwin" else 1024
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-        label = f"RBF, 10,000 rows, noise_variance={noise}"
-        print(f"{label:44}{seconds:8.2f} s{peak:8.0f} MB, the whole process")
+        label = f"RBF, noise {noise}"
+        yield {"case": label, "samples": len(data[1]), "seconds": seconds, "MB": peak}
 
 
 def tall():
+    """Ridge with 200 alphas on 100 features. The whole of X takes 800 MB."""
     X, y = linear_data(1_000_000, 100)
-    print(f"ridge, 200 alphas; 1,000,000 x 100 takes {X.nbytes / 1e6:.0f} MB")
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder) / "X.npy", X)
         mapped = np.load(path, mmap_mode="r")
@@ -70,10 +70,11 @@ def tall():
             "Dask array": dask.array.from_array(mapped, (50_000, -1), name=False),
         }
         for name, model in MODELS.items():
+            expected, found = clone(model), clone(model)
             for n in (100_000, 300_000, 1_000_000):
-                expected = show(f"{name}, {n:,} rows", clone(model), X[:n], y[:n])
-            for kind, stored in stores.items():
-                found = show(f"{name}, 1,000,000 rows, {kind}", clone(model), stored, y)
+                yield cost(f"ridge {name}", expected, X[:n], y[:n])
+            for kind, store in stores.items():
+                yield cost(f"ridge {name}, {kind}", found, store, y)
                 np.testing.assert_allclose(found.weights_, expected.weights_, atol=1e-6)
 
 
@@ -86,7 +87,7 @@ def filters():
     }
     for noise in (0.09, "differences", "auto"):
         model = QAggregatedRegressor(PinskerFilter(), grid, noise_variance=noise)
-        show(f"10,000 filters, noise_variance={noise}", model, x[:, None], y)
+        yield cost(f"10,000 filters, noise {noise}", model, x[:, None], y)
 
 
 def growth_cases(k):
@@ -126,7 +127,6 @@ def times_first_row(X, table):
 
 def growth():
     """Ten times the job should take at most about ten times the time and memory."""
-    print(f"{'ten times the':24}{'seconds':>26}{'MB in this process':>26}")
     small, large = growth_cases(1), growth_cases(10)
     for name in small:
         seconds, memory = [], []
@@ -134,42 +134,46 @@ def growth():
             fit = partial(model.fit, *linear_data(n_rows, 5))
             seconds.append(timed(fit, budget=1.0)[0])
             memory.append(peak_megabytes(fit))
-        cells = (f"{a:9.2f}{b:9.2f}{b / a:7.1f}x" for a, b in (seconds, memory))
-        print(f"{name:24}", *cells, sep="", flush=True)
+        yield {
+            "case": f"10 x {name}",
+            "seconds": seconds[1],
+            "MB": memory[1],
+            "time ratio": seconds[1] / seconds[0],
+            "memory ratio": memory[1] / memory[0],
+        }
 
 
-def california(path):
-    table = np.loadtxt(path, delimiter=",", skiprows=1)
-    X, X_test, y, y_test = train_test_split(table[:, :-1], table[:, -1], random_state=0)
+def nystroem():
+    """An approximate kernel on 20,000 diamonds, and its R^2 on the others."""
+    X, X_test, y, y_test = train_test_split(
+        *public_tables.arrays("diamonds"), train_size=20_000, random_state=0
+    )
     features = Nystroem(n_components=1000, random_state=0)
     pipeline = make_pipeline(StandardScaler(), features, Ridge())
-    grid = {"nystroem__gamma": [0.03, 0.1, 0.3], "ridge__alpha": np.logspace(-6, 2, 30)}
-    model = QAggregatedRegressor(pipeline, grid, criterion="loo")
-    show(
-        f"Nystroem + ridge, all {len(table):,} rows", model, table[:, :-1], table[:, -1]
-    )
-    for name, each in (("Nystroem + ridge", model), ("ridge", QAggregatedRegressor())):
-        score = each.fit(X, y).score(X_test, y_test)
-        print(f"  {name}: R^2 {score:.3f} on a held-out quarter")
+    grid = {
+        "nystroem__gamma": np.array([0.25, 0.8, 2.5]) / X.shape[1],
+        "ridge__alpha": np.logspace(-6, 2, 30),
+    }
+    models = {
+        "Nystroem and ridge, diamonds": QAggregatedRegressor(
+            pipeline, grid, criterion="loo"
+        ),
+        "ridge, diamonds": QAggregatedRegressor(),
+    }
+    for name, model in models.items():
+        yield {**cost(name, model, X, y), "R^2": model.score(X_test, y_test)}
+
+
+PARTS = {f.__name__: f for f in (kernel, tall, filters, nystroem, growth, shapes)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--california", metavar="FILE")
-    parts = {
-        "kernel": kernel,
-        "tall": tall,
-        "filters": filters,
-        "growth": growth,
-        "shapes": shapes,
-    }
-    parser.add_argument("--part", nargs="*", choices=parts, default=list(parts))
-    arguments = parser.parse_args()
-    for name, part in parts.items():
-        if name in arguments.part:
-            part()
-    if arguments.california:
-        california(arguments.california)
+    parser.add_argument("--part", nargs="+", choices=PARTS, default=PARTS)
+    parts = [part for name, part in PARTS.items() if name in parser.parse_args().part]
+    rows = stored.show(row for part in parts for row in part())
+    if len(parts) == len(PARTS):
+        stored.save("scale", rows)
 
 
 if __name__ == "__main__":

@@ -31,9 +31,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import normalize
 from sklearn.svm import SVC
 
+from benchmarks.timing import process_growth
 from skaffine import QAggregatedSearchCV
-
-from .timing import process_growth
 
 # A process grows by this many megabytes for reasons other than the search.
 NOISE = 5.0
@@ -126,11 +125,10 @@ def cost(kind, estimator, grid, shape, options, cv):
 
 
 def shapes():
-    """Print each case's costs for GridSearchCV and for us, and their ratios."""
+    """Yield each case's costs for GridSearchCV and for us, and their ratios."""
     can_fork = "forkserver" in multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("forkserver" if can_fork else "spawn")
     context.set_forkserver_preload([__name__])
-    print(f"{'GridSearchCV, ours, ratio':46}{'seconds':>21}{'MB':>21}")
     for label, estimator, grid, (n, p), *rest in cases():
         costs = []
         for kind in GridSearchCV, QAggregatedSearchCV:
@@ -138,9 +136,12 @@ def shapes():
                 job = pool.submit(cost, kind, estimator, grid, (n, p), *rest)
                 costs.append(job.result())
         (seconds, memory), (our_seconds, our_memory) = costs
-        print(
-            f"{label:28}{f'{n:,} x {p:,}':>18}"
-            f"{seconds:7.2f}{our_seconds:7.2f}{our_seconds / seconds:6.1f}x"
-            f"{memory:7.0f}{our_memory:7.0f}{our_memory / memory:6.1f}x",
-            flush=True,
-        )
+        yield {
+            "case": label,
+            "samples": n,
+            "features": p,
+            "seconds": our_seconds,
+            "MB": our_memory,
+            "time ratio": our_seconds / seconds,
+            "memory ratio": our_memory / memory,
+        }
