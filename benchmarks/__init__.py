@@ -1,1 +1,1 @@
-"""Measurements that the documentation quotes. Run one as ``python -m benchmarks.x``."""
+"""The measurements that the manual quotes. See doc/evidence.rst."""

@@ -1,6 +1,6 @@
 """TabularRegressor beside a tuned search and CatBoost: held-out error, and time.
 
-Usage: python -m benchmarks.tabular [FOLDER] [--samples N] [--splits 2]
+Usage: python -m benchmarks.accuracy.tabular [FOLDER] [--samples N] [--splits 2]
 
 Every table is split as in the mixing benchmark, with at most 400 training samples. The
 search is GridSearchCV's choice among that benchmark's 128 candidates, and CatBoost has
@@ -17,7 +17,7 @@ from catboost import CatBoostRegressor
 from threadpoolctl import threadpool_limits
 
 from benchmarks import stored
-from benchmarks.mixing import N_SAMPLES, SQUARED, mixed_grid, summaries
+from benchmarks.accuracy.mixing import N_SAMPLES, SQUARED, mixed_grid, summaries
 from benchmarks.tables import load_tables, split
 from skaffine import QAggregatedSearchCV, TabularRegressor
 

@@ -20,7 +20,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
 
 from benchmarks import stored
-from benchmarks.bands import CURVES, POINTS, draw
+from benchmarks.theory.bands import CURVES, POINTS, draw
 from skaffine import QAggregatedRegressor
 from skaffine.models import (
     InterceptKernelRidge,

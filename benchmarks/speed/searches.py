@@ -1,6 +1,6 @@
 """Twenty everyday searches beside GridSearchCV and HalvingGridSearchCV.
 
-Usage: python -m benchmarks.searches [NAME ...] [--rows 800] [--jobs 1] [--memory]
+Usage: python -m benchmarks.speed.searches [NAME ...] [--rows 800] [--jobs 1] [--memory]
        [--race]
 
 The estimators come in about the shares in which public scripts tune them, and three

@@ -1,6 +1,6 @@
 """Fit times of ridge, Lasso and kernel paths, in one process with each peer.
 
-Usage: python -m benchmarks.smoothers [CASE ...]
+Usage: python -m benchmarks.speed.smoothers [CASE ...]
 
 Time is wall time, with the refit. GridSearchCV runs with one job and with one for each
 core, and its better time counts. Each case stops with an error unless the candidates'

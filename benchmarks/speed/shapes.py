@@ -1,6 +1,6 @@
 """Searches at the shapes that suit sharing least, as ratios to GridSearchCV.
 
-``python -m benchmarks.scale --part shapes`` runs them. Each search is fitted and
+``python -m benchmarks.speed.scale --part shapes`` runs them. Each search is fitted and
 predicts once, in a process of its own. Time is processor time, and memory is the
 growth of that process.
 """

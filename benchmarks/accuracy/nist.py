@@ -1,6 +1,6 @@
 """Digits of NIST's certified residual standard deviations that are reproduced.
 
-Usage: python -m benchmarks.nist FOLDER
+Usage: python -m benchmarks.accuracy.nist FOLDER
 
 FOLDER holds the 11 files of the linear regression section of NIST's Statistical
 Reference Datasets: https://www.itl.nist.gov/div898/strd/lls/data/LINKS/DATA/NAME.dat,

@@ -1,6 +1,6 @@
 """Time and extra memory on large data.
 
-Usage: python -m benchmarks.scale [--part NAME ...]
+Usage: python -m benchmarks.speed.scale [--part NAME ...]
 
 Memory is what numpy and Python allocate. For the kernel and the shapes, it is that of
 the process. The results are stored only if every part is run.
@@ -25,7 +25,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 from benchmarks import public_tables, stored
-from benchmarks.shapes import shapes
+from benchmarks.speed.shapes import shapes
 from benchmarks.tables import linear_data
 from benchmarks.timing import peak_megabytes, timed
 from skaffine import QAggregatedRegressor, QAggregatedSearchCV

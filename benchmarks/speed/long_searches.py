@@ -1,6 +1,6 @@
 """What ``memory`` costs and saves, and by how much ``max_time`` is overrun.
 
-Usage: python -m benchmarks.long_searches [--search NAME ...] [--only cache]
+Usage: python -m benchmarks.speed.long_searches [--search NAME ...] [--only cache]
 
 Every search has five folds, one thread and no refit. The cache is measured in
 processor time, with the kernel's share, as ratios. The overrun of ``max_time=4`` is in

@@ -1,6 +1,6 @@
 """Held-out error of a mix of candidates, over that of the one that GridSearchCV picks.
 
-Usage: python -m benchmarks.mixing [FOLDER] [--splits 3]
+Usage: python -m benchmarks.accuracy.mixing [FOLDER] [--splits 3]
 
 Each split trains on three quarters of a table, at most 400 samples, and tests on up to
 2,000 of the rest. A table's figure is its mean error over the splits, divided by
