@@ -46,7 +46,11 @@ html_title = "skaffine"
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]
 html_show_sourcelink = False
-html_theme_options = {"navigation_with_keys": False}
+html_theme_options = {
+    "navigation_with_keys": False,
+    # The examples' code needs the full width.
+    "secondary_sidebar_items": {"**": ["page-toc"], "gallery/*": []},
+}
 
 
 def skip_member(app, what, name, member, skip, options):

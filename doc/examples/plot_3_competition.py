@@ -3,7 +3,7 @@ From a raw table to a submission file
 =====================================
 
 A Kaggle-style workflow on house prices: tune three kinds of model, blend them, measure
-what the blend gains, and write predictions with intervals.
+what the blend gains, and give intervals and a submission file.
 """
 
 # %%
