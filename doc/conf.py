@@ -49,7 +49,11 @@ html_show_sourcelink = False
 html_theme_options = {
     "navigation_with_keys": False,
     # The examples' code needs the full width.
-    "secondary_sidebar_items": {"**": ["page-toc"], "gallery/*": []},
+    "secondary_sidebar_items": {
+        "*": ["page-toc"],
+        "generated/*": ["page-toc"],
+        "gallery/*": [],
+    },
 }
 
 
@@ -61,9 +65,10 @@ def skip_member(app, what, name, member, skip, options):
 
 
 def escape_shapes(app, what, name, member, options, lines):
-    """In ``name : type`` lines, keep ``n_features_in_`` and ``*shape`` as text."""
+    """In summaries and type lines, keep ``classes_`` and ``*shape`` as text."""
     for index, line in enumerate(lines):
-        if match := re.fullmatch(r"(\w+ : )([^`]*)", line):
+        prefix = r"\w+ : " if index else ""
+        if match := re.fullmatch(rf"({prefix})([^`]*)", line):
             lines[index] = match[1] + re.sub(r"\*|_\b", r"\\\g<0>", match[2])
 
 
