@@ -2,6 +2,7 @@
 
 import builtins
 import dis
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib import import_module
@@ -15,6 +16,8 @@ from .libraries import version_of
 # With these, code can reach objects that it does not name.
 _DYNAMIC_BUILTINS = ("eval", "exec", "globals", "__import__")
 _DYNAMIC_ATTRIBUTES = {("sys", "modules"), ("importlib", "import_module")}
+# In pandas, these read the caller's globals that a string names, as in "age > @LIMIT".
+_EVALUATING_METHODS = frozenset({"eval", "query"})
 # What Python records about a class or a module, some of it only when first asked.
 _BOOKKEEPING = frozenset(
     """__annotate__ __annotate_func__ __annotations__ __annotations_cache__
@@ -82,6 +85,19 @@ def values_read(function: FunctionType, code: CodeType) -> Iterator[tuple[Any, .
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from values_read(function, constant)
+    if not _EVALUATING_METHODS.isdisjoint(code.co_names):
+        yield from _named_in_strings(function, code)
+
+
+def _named_in_strings(
+    function: FunctionType, code: CodeType
+) -> Iterator[tuple[Any, ...]]:
+    """The globals named in the code's strings, or in global strings that it reads."""
+    held = function.__globals__
+    values = *code.co_consts, *map(held.get, code.co_names)
+    text = " ".join(value for value in values if isinstance(value, str))
+    for name in sorted(held.keys() & re.findall(r"\w+", text)):
+        yield name, held[name]
 
 
 def _global(function: FunctionType, name: str, path: list[str]) -> tuple[Any, ...]:

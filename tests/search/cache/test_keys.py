@@ -116,6 +116,8 @@ SOURCES = [
     "import numpy as np\nit = np.random.RandomState({})",
     "import numpy as np\nit = np.ma.masked_equal([1, 2], {})",
     "import numpy as np\nf = [0, np.sin, np.cos][{}]\nit = lambda x: f(x)",
+    "K = {}\nit = lambda frame: frame.eval('b = a * @K')",
+    "K = {}\nRULE = 'a > @K'\nit = lambda frame: frame.query(RULE)",
     "it = lambda x: x in {{'a', 'b', {}}}",
 ]
 
