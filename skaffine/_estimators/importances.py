@@ -55,20 +55,22 @@ def _shares(model: Estimator) -> Array:
 def _see_same_features(chains: list[list[Estimator]]) -> bool:
     if all(same_state(chains[0][:-1], chain[:-1]) for chain in chains[1:]):
         return True
-    names = [_feature_names(chain) for chain in chains]
+    # All get the same X. Ask a transformer, since boosters rename or forget columns.
+    first = max(chains, key=len)[0]
+    names = [_feature_names(first, chain[:-1]) for chain in chains]
     return names[0] is not None and all(each == names[0] for each in names)
 
 
-def _feature_names(chain: list[Estimator]) -> list[str] | None:
-    """Name the model's features after the columns of X, or return None.
+def _feature_names(first: Estimator, steps: list[Estimator]) -> list[str] | None:
+    """Name the steps' output after the columns that ``first`` saw, or return None.
 
     A name such as "pca0" does not say what a feature is made of, so it is no proof
     that two features are the same.
     """
     try:
-        numbered = [f"x{j}" for j in range(chain[0].n_features_in_)]
-        names = columns = list(getattr(chain[0], "feature_names_in_", numbered))
-        for step in chain[:-1]:
+        numbered = [f"x{j}" for j in range(first.n_features_in_)]
+        names = columns = list(getattr(first, "feature_names_in_", numbered))
+        for step in steps:
             names = list(step.get_feature_names_out(names))
     except (AttributeError, TypeError, ValueError):
         return None

@@ -1,6 +1,7 @@
 """Explaining the model that predicts: importances, and what ``summary()`` says."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
@@ -11,7 +12,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
-from skaffine import QAggregatedRegressor, QAggregatedSearchCV
+from skaffine import QAggregatedBlend, QAggregatedRegressor, QAggregatedSearchCV
 from skaffine.models import AffineRegressor
 
 X, y = make_friedman1(150, n_features=5, random_state=0)
@@ -57,6 +58,18 @@ def test_importances_are_the_weighted_mean_of_shares(steps):
     assert counts.sum() > 2
     expected = search.weights_ @ [shares, counts / counts.sum()]
     assert_allclose(search.feature_importances_, expected)
+
+
+@pytest.mark.parametrize("columns", [["a b", "c", "d", "e", "f"], range(5)])
+def test_a_booster_may_have_its_own_names_for_the_columns(columns):
+    lightgbm = pytest.importorskip("lightgbm")
+    booster = lightgbm.LGBMRegressor(n_estimators=10, verbose=-1, n_jobs=1)
+    items = [booster, make_pipeline(StandardScaler(), tree(0))]
+    blend = QAggregatedBlend(items, cv=3).fit(pd.DataFrame(X, columns=columns), y)
+    counts = blend.estimators_[0].feature_importances_
+    shares = blend.estimators_[1][-1].feature_importances_
+    expected = blend.weights_ @ [counts / counts.sum(), shares]
+    assert_allclose(blend.feature_importances_, expected)
 
 
 def test_importances_are_found_inside_a_target_transform():
