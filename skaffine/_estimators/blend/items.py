@@ -117,7 +117,9 @@ def check_candidates(
             if "decision_function" not in template.methods:
                 raise ValueError(
                     f"{item} has neither predict_proba nor decision_function, and a "
-                    "blend of classifiers mixes probabilities. Leave it out."
+                    "blend of classifiers mixes probabilities. Leave it out, or set "
+                    "the argument that gives it one before it is fitted, such as "
+                    "voting='soft', or a StackingClassifier's final_estimator."
                 )
             shape = getattr(candidate.final(), "decision_function_shape", None)
             if shape == "ovo" and n_classes > 2:

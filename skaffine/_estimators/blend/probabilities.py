@@ -19,5 +19,7 @@ def probabilities_of(
     own = np.asarray(member.predict_proba(X), dtype=np.float64)
     probabilities = np.zeros((len(own), len(classes)))
     # Those of single precision do not quite sum to one, and metrics warn of that.
-    probabilities[:, columns] = own / own.sum(axis=1, keepdims=True)
+    # RadiusNeighborsClassifier may give an outlier no probability at all.
+    totals = own.sum(axis=1, keepdims=True)
+    probabilities[:, columns] = own / np.where(totals == 0, 1.0, totals)
     return probabilities

@@ -91,7 +91,24 @@ class Weighing:
             usable &= np.isfinite(self._scores[:, self._scored]).all(axis=1)
         if self._is_squared and usable.any():
             usable &= np.isfinite(self._sums.rss).all(axis=1)
+        if self._mixes_probabilities:
+            self._warn_without_probabilities(usable)
         return usable
+
+    def _warn_without_probabilities(self, usable: Array) -> None:
+        """Warn of classifiers that cannot be mixed, though they have scores."""
+        is_complete = self._results.status() == "complete"
+        has_scores = np.isfinite(self._scores).all(axis=1)
+        if lacking := np.flatnonzero(is_complete & has_scores & ~usable).tolist():
+            own = (o for o in self._results.outcomes if lacking[0] in o.indices)
+            failure = next(filter(None, (o.why_no_predictions for o in own)), None)
+            warn(
+                f"{len(lacking)} of {len(usable)} candidates cannot be mixed, since "
+                "they gave no probabilities on some validation fold. The first is "
+                f"{self._problem.candidates[lacking[0]]}. "
+                f"{failure.message if failure else 'They are not all finite.'}",
+                FitFailedWarning,
+            )
 
     @property
     def best_index(self) -> int:
@@ -118,7 +135,10 @@ class Weighing:
                 return "the scorer reads the estimator, and so cannot judge a mix"
             if self.stacked.complete.any() and not self.usable.any():
                 return "no candidate has a score on every split"
-            if np.isfinite(self._scores[best]).all() and not self.usable[best]:
+            is_misshapen = (
+                np.isfinite(self._scores[best]).all() and not self.usable[best]
+            )
+            if is_misshapen and self.is_regression:
                 return "its predictions do not have the shape of y"
         if self.usable.any():
             return None

@@ -13,6 +13,7 @@ from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.cluster import KMeans
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_classification, make_friedman1
+from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.metrics import get_scorer, log_loss
 from sklearn.model_selection import (
@@ -334,3 +335,35 @@ def test_a_blend_has_one_metric(scoring):
 def test_the_regressor_points_to_the_blend():
     with pytest.raises(NotAffineError, match="QAggregatedBlend"):
         QAggregatedRegressor([Ridge(), TREE]).fit(X, y)
+
+
+class Broken(GaussianNB):
+    def predict_proba(self, X):
+        raise RuntimeError("no probabilities today")
+
+
+class NotFinite(GaussianNB):
+    def predict_proba(self, X):
+        return super().predict_proba(X) * np.nan
+
+
+@pytest.mark.parametrize(("kind", "cause"), [(Broken, "today"), (NotFinite, "finite")])
+def test_the_most_accurate_item_gets_no_weight_without_probabilities(kind, cause):
+    X, labels = labelled(3)
+    stump = DecisionTreeClassifier(max_depth=1, random_state=0)
+    with pytest.warns(FitFailedWarning, match=f"{kind.__name__}.*{cause}"):
+        blend = QAggregatedBlend([kind(), stump], cv=3).fit(X, labels)
+    assert blend.best_index_ == 0
+    assert_allclose(blend.predict_proba(X), stump.fit(X, labels).predict_proba(X))
+
+
+class Abstaining(GaussianNB):
+    def predict_proba(self, X):
+        return super().predict_proba(X) * (X[:, :1] < 50)
+
+
+def test_a_member_that_abstains_leaves_the_choice_to_the_others():
+    X, labels = labelled(3)
+    blend = QAggregatedBlend([Abstaining(), CLASSIFIERS[2]], cv=3).fit(X, labels)
+    far = X + np.array([100, 0, 0, 0, 0])
+    assert_array_equal(blend.predict(far), blend.estimators_[1].predict(far))
