@@ -27,6 +27,7 @@ from ..._validation import check_target, is_count, is_integer, require
 from ..base import inherit_tags
 from ..cross_validated import CrossValidatedAggregate
 from ..export import export_classifiers
+from ..regressor.frozen import assumed_unseen
 from ..regressor.members import nested_params, set_nested
 from . import items
 from .probabilities import probabilities_of
@@ -270,6 +271,12 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
         )
         self._fit_candidates(candidates, settings, X, y, params)
         self._fitted_with["items"] = {item.name: item.estimator for item in expanded}
+        no_traces = np.zeros(len(candidates))
+        if frozen := assumed_unseen(self.support_, self.estimators_, no_traces):
+            names = ", ".join(map(str, frozen))
+            self._remarks["frozen models"] = (
+                f"candidate {names}, assumed not to have seen these rows"
+            )
         return self
 
     def predict(self, X: Data) -> Array:

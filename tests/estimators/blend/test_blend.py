@@ -14,6 +14,7 @@ from sklearn.cluster import KMeans
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_classification, make_friedman1
 from sklearn.exceptions import FitFailedWarning
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.metrics import get_scorer, log_loss
 from sklearn.model_selection import (
@@ -367,3 +368,10 @@ def test_a_member_that_abstains_leaves_the_choice_to_the_others():
     blend = QAggregatedBlend([Abstaining(), CLASSIFIERS[2]], cv=3).fit(X, labels)
     far = X + np.array([100, 0, 0, 0, 0])
     assert_array_equal(blend.predict(far), blend.estimators_[1].predict(far))
+
+
+def test_the_summary_names_frozen_models_that_have_weight(capsys):
+    X, labels = labelled(2)
+    frozen = FrozenEstimator(DecisionTreeClassifier(random_state=0).fit(X, labels))
+    QAggregatedBlend([GaussianNB(), frozen], cv=3).fit(X, labels).summary()
+    assert "candidate 1, assumed not to have seen" in capsys.readouterr().out
