@@ -16,6 +16,7 @@ from ._engine.affine import deliver_weights, fit_step_without_y, refuse_non_affi
 from ._engine.failures import emit
 from ._engine.features import Features
 from ._estimators.base import BaseAggregate
+from ._estimators.blend import QAggregatedBlend
 from ._estimators.search import BaseSearch
 from ._hat_matrices import Member, fit_members, stand_in_target
 from ._linalg.operators import weighted_sum
@@ -78,9 +79,9 @@ def affine_form(
     Parameters
     ----------
     estimator : regressor
-        It is cloned, never changed. For a fitted :class:`QAggregatedRegressor` or
-        search, the result is the weighted sum of the forms of its ``estimators_``, with
-        the weights held fixed.
+        It is cloned, never changed. For a fitted :class:`QAggregatedRegressor`, search
+        or blend, the result is the weighted sum of the forms of its ``estimators_``,
+        with the weights held fixed.
     X : {array-like, sparse matrix, dataframe} of length n_samples
         Training data.
     y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
@@ -117,7 +118,7 @@ def affine_form(
     if is_fitted and hasattr(estimator, "affine_forms"):
         weights = _shared_weights(estimator)
         members = estimator._fit_members(estimator.support_, X, y, sample_weight)
-    elif is_fitted and isinstance(estimator, BaseSearch):
+    elif is_fitted and isinstance(estimator, BaseSearch | QAggregatedBlend):
         check_is_fitted(estimator, "estimators_", msg="Fit the search with refit=True.")
         weights = _shared_weights(estimator)
         members = _fit(estimator.estimators_, X, y, sample_weight)

@@ -34,7 +34,12 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from skaffine import QAggregatedBlend, QAggregatedRegressor, QAggregatedSearchCV
+from skaffine import (
+    QAggregatedBlend,
+    QAggregatedRegressor,
+    QAggregatedSearchCV,
+    affine_form,
+)
 from skaffine.exceptions import NotAffineError
 
 X, y = make_friedman1(120, n_features=5, noise=1, random_state=0)
@@ -375,3 +380,9 @@ def test_the_summary_names_frozen_models_that_have_weight(capsys):
     frozen = FrozenEstimator(DecisionTreeClassifier(random_state=0).fit(X, labels))
     QAggregatedBlend([GaussianNB(), frozen], cv=3).fit(X, labels).summary()
     assert "candidate 1, assumed not to have seen" in capsys.readouterr().out
+
+
+def test_a_fitted_blend_of_smoothers_has_a_hat_matrix():
+    blend = QAggregatedBlend([Ridge(), KNeighborsRegressor()], cv=3).fit(X, y)
+    assert blend.weights_.all()
+    assert_allclose(affine_form(blend, X).operator @ y, blend.predict(X))
