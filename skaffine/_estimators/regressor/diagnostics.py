@@ -1,15 +1,16 @@
-"""Warnings about a grid that is too short, and rows that repeat."""
+"""Warnings about a grid that is too short or that Cp cannot judge, and repeats."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from sklearn.neighbors import KNeighborsRegressor, RadiusNeighborsRegressor
 
 from ..._candidates.candidate import Candidate
 from ..._candidates.families import find_families
 from ..._data.rows import Rows, loaded
 from ..._typing import Array, Data
 from ..._warn import warn
-from ...exceptions import GridEdgeWarning, NoiseEstimateWarning
+from ...exceptions import CandidateWarning, GridEdgeWarning, NoiseEstimateWarning
 
 # The share of the criterion that one more decade of alpha must promise to save.
 _CLEAR_FALL = 0.01
@@ -61,6 +62,26 @@ def _next_fall(alphas: list[float], values: list[float]) -> float:
         return float(last)
     decay = np.log(before / last) / steps.mean()
     return float(last * np.exp(-decay * steps[0] / 2) * -np.expm1(-decay) / decay)
+
+
+def warn_if_cp_is_blind(
+    candidates: Sequence[Candidate], weights: Array, cp: Array
+) -> None:
+    """Warn if weight went to one of several neighbour models that interpolate y."""
+    kinds = KNeighborsRegressor, RadiusNeighborsRegressor
+    near = [
+        c.index
+        for c in candidates
+        if c.template.final_type in kinds and c.final().weights == "distance"
+    ]
+    # Where rows of X repeat, their fitted values may differ after all.
+    if any(np.isclose(cp[near], cp[j], atol=0).sum() > 1 for j in near if weights[j]):
+        warn(
+            "With weights='distance', neighbours reproduce y on the training samples "
+            "whatever their number or radius, so Cp's choice among them is arbitrary. "
+            "Use criterion='loo', or weights='uniform'.",
+            CandidateWarning,
+        )
 
 
 def warn_of_repeats(X: Data, Y: Array) -> None:

@@ -424,6 +424,9 @@ class QAggregatedRegressor(BaseAggregate):
             results = self.results_
             usable = np.where(np.isnan(results["df"]), np.nan, results["criterion"])
             diagnostics.warn_at_grid_edge(candidates, results["weight"], usable)
+        if self.criterion == "cp":
+            weights, cp = self.results_["weight"], self.results_["criterion"]
+            diagnostics.warn_if_cp_is_blind(candidates, weights, cp)
         if self._leaves_one_out:
             diagnostics.warn_of_repeats(data.counted.X, data.counted.Y)
 

@@ -20,7 +20,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 
 from skaffine import QAggregatedRegressor
-from skaffine.exceptions import NotAffineError
+from skaffine.exceptions import CandidateWarning, NotAffineError
 from skaffine.models import (
     InterceptKernelRidge,
     LocalRegressor,
@@ -178,3 +178,12 @@ def test_errors():
         automatic(Ridge(), prior=[1, 2]).fit(X, y)
     with pytest.raises(NotFittedError):
         automatic(Ridge()).candidates()
+
+
+@pytest.mark.parametrize("kind", [KNeighborsRegressor, RadiusNeighborsRegressor])
+def test_cp_cannot_choose_among_neighbours_that_interpolate(kind):
+    model = QAggregatedRegressor(kind(weights="distance"), param_grid="auto")
+    with pytest.warns(CandidateWarning, match="criterion='loo'"):
+        model.fit(X, y)
+    assert_allclose(model.results_["df"], N)
+    assert model.set_params(criterion="loo").fit(X, y).weights_[0] == 0
