@@ -158,23 +158,26 @@ def _takes_weights(kind: Any) -> bool:
 
 def shortlist(name: str, search: Estimator, n_best: int) -> QAggregatedSearchCV:
     """Return an unfitted search of the best few candidates of a fitted one."""
-    if not hasattr(search, "estimator") or not hasattr(search, "cv"):
+    # In scikit-learn 1.10, successive halving has only its last round in cv_results_.
+    table = getattr(search, "all_cv_results_", getattr(search, "cv_results_", {}))
+    is_search = hasattr(search, "estimator") and hasattr(search, "cv")
+    if not is_search or (table and "params" not in table):
         raise ValueError(
             f"The item {name!r} is a {type(search).__name__}, not a search. Give plain "
             "estimators to QAggregatedBlend itself."
         )
-    if not hasattr(search, "cv_results_"):
+    if not table:
         raise ValueError(
             f"The search {name!r} is not fitted. Fit it first, or give it to "
             "QAggregatedBlend itself, which tries all its candidates."
         )
-    table = search.cv_results_
     metrics = [key for key in table if key.startswith("mean_test_")]
     deciding = f"mean_test_{getattr(search, 'refit', '')}"
     means = np.asarray(table[deciding if deciding in metrics else metrics[0]], float)
     # Successive halving lists a candidate in each round, and later rounds count more.
     order = np.lexsort((-means, -np.asarray(table.get("iter", np.zeros(len(means))))))
-    ranked = [getattr(search, "best_index_", order[0]), *order]
+    has_best = hasattr(search, "best_index_") and table is search.cv_results_
+    ranked = [search.best_index_, *order] if has_best else order
     resource = getattr(search, "resource", None)
     best: dict[Any, Params] = {}
     for j in ranked:

@@ -14,12 +14,15 @@ from sklearn.cluster import KMeans
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_classification, make_friedman1
 from sklearn.exceptions import FitFailedWarning
+from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.feature_selection import RFECV
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.metrics import get_scorer, log_loss
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
+    HalvingGridSearchCV,
     RandomizedSearchCV,
     StratifiedKFold,
     cross_val_predict,
@@ -304,6 +307,7 @@ def test_from_searches_takes_the_best_few_of_each():
     [
         (GridSearchCV(Ridge(), {}), "search 'mine' is not fitted"),
         (Ridge(), "'mine' is a Ridge, not a search"),
+        (RFECV(Ridge(), cv=2).fit(X, y), "'mine' is a RFECV, not a search"),
     ],
 )
 def test_from_searches_names_what_it_cannot_take(item, message):
@@ -386,3 +390,13 @@ def test_a_fitted_blend_of_smoothers_has_a_hat_matrix():
     blend = QAggregatedBlend([Ridge(), KNeighborsRegressor()], cv=3).fit(X, y)
     assert blend.weights_.all()
     assert_allclose(affine_form(blend, X).operator @ y, blend.predict(X))
+
+
+def test_from_searches_looks_at_every_round_of_halving():
+    grid = {"alpha": [1e3, 0.1, 100.0, 10.0]}
+    search = HalvingGridSearchCV(Ridge(), grid, factor=2, cv=2, random_state=0).fit(
+        X, y
+    )
+    blend = QAggregatedBlend.from_searches([search], cv=2).fit(X, y)
+    assert blend.cv_results_["params"][0] == search.best_params_
+    assert len(blend.cv_results_["params"]) == 3
