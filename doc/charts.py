@@ -1,61 +1,59 @@
-"""A Sphinx extension that draws the front page's charts from the benchmarks' output."""
+"""A Sphinx extension that draws the front page's chart from the stored benchmark."""
 
 import csv
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
+from sphinx.util.logging import getLogger
 
-RESULTS = Path(__file__).parents[1] / "benchmarks" / "results"
-BLUE, ORANGE = "#0072b2", "#d55e00"
-SPEED_LABELS = {
-    "forest_large": "Large forest grid, exact=False",
-    "lasso": "Lasso",
-    "forest": "Forest, exact=False",
-    "kernel_ridge": "RBF kernel ridge",
-    "forest_seeded": "Forest, seeded",
-    "xgboost": "XGBoost",
-    "gradient_boosting": "Gradient boosting",
-    "svr": "SVR",
+RESULTS = Path(__file__).parents[1] / "benchmarks" / "results" / "searches.csv"
+# By column of the results: the label, the marker and its colour.
+SERIES = {
+    "default speed": ("default: the same scores", "o", "#0072b2"),
+    "halving speed": ('race="halving", exact=False', "d", "#d55e00"),
 }
-RACE_LABELS = {"xgboost": "XGBoost, race=True", "svr": "SVR, race=True"}
+TICKS = (0.5, 1, 2, 5, 10, 20, 50, 100)
 
 
-def read(name):
-    with (RESULTS / f"{name}.csv").open(newline="") as file:
-        return list(csv.DictReader(file))
-
-
-def new_axes(height, label):
-    """Axes narrow enough to be read on a phone."""
-    ax = Figure((5.2, height), layout="constrained").subplots()
+def speed_chart(rows):
+    """One line for each search, in a figure narrow enough to be read on a phone."""
+    rows = sorted(rows, key=lambda row: float(row["default speed"]))
+    names = [row["search"] for row in rows]
+    speeds = [[float(row[column]) for row in rows] for column in SERIES]
+    figure = Figure((4.6, 5.6), layout="constrained")
+    ax = figure.subplots()
+    ax.set_xscale("log")
+    ax.set_xticks(TICKS, [f"{tick:g}" for tick in TICKS])
+    ax.minorticks_off()
+    for layer, (values, (label, marker, colour)) in enumerate(
+        zip(speeds, SERIES.values())
+    ):
+        ax.scatter(
+            values, names, marker=marker, c=colour, label=label, zorder=4 - layer
+        )
+    ax.hlines(names, *speeds, color="0.7")
+    ax.axvline(1, color="0.3", linewidth=1)
+    ax.set_xlim(min(1, *map(min, speeds)) / 1.2, max(map(max, speeds)) * 1.2)
+    ax.set_ylim(-0.7, len(rows) - 0.3)
+    ax.set_xlabel("times faster than GridSearchCV")
+    ax.grid(axis="x", color="0.9")
+    ax.set_axisbelow(True)
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.tick_params(axis="y", length=0)
-    ax.axvline(1, color="0.3", linewidth=1, zorder=0)
-    ax.set_xlabel(label)
-    return ax
-
-
-def speed_chart():
-    rows = [row for row in read("speed") if row["jobs"] == "1"]
-    bars = []
-    for case, label in SPEED_LABELS.items():
-        ratios = [float(row["ratio"]) for row in rows if row["case"] == case]
-        bars.append((min(ratios), label, BLUE))
-    for grid, label in RACE_LABELS.items():
-        ratios = [float(row["speed"]) for row in read(f"racing_{grid}")]
-        bars.append((np.median(ratios), label, ORANGE))
-    ratios, labels, colours = zip(*sorted(bars))
-    ax = new_axes(3.6, "times faster than GridSearchCV")
-    ax.bar_label(ax.barh(labels, ratios, color=colours), fmt="%.1fx", padding=3)
-    ax.margins(x=0.15)
-    return ax.figure
+    figure.legend(loc="outside upper right", frameon=False)
+    return figure
 
 
 def draw(app):
+    if not RESULTS.exists():
+        message = "The chart has no data. Run python -m benchmarks.speed.searches."
+        getLogger(__name__).warning(message)
+        return
+    with RESULTS.open(newline="") as file:
+        figure = speed_chart(csv.DictReader(file))
     folder = Path(app.srcdir) / "generated"
     folder.mkdir(exist_ok=True)
-    speed_chart().savefig(folder / "speed.png", dpi=200)
+    figure.savefig(folder / "speed.png", dpi=200)
 
 
 def setup(app):
