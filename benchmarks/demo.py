@@ -144,7 +144,8 @@ def blend():
     heading(
         "3. Blend models of different kinds",
         "Handwritten digits, 600 to train on. QAggregatedBlend cross-validates three\n"
-        "grids, and mixes their probabilities. Its rival is their best candidate.",
+        "grids, and mixes their probabilities. Its rival is their best candidate.\n"
+        "These data are favourable: the typical gain is 3%, and some tables lose.",
     )
     X, y = load_digits(return_X_y=True)
     model = QAggregatedBlend(list(searches.items()), scoring="neg_log_loss")

@@ -30,6 +30,11 @@ class Item(NamedTuple):
 
 def grid_points(param_grid: Any) -> list[Params]:
     """List the points of a grid, in GridSearchCV's order."""
+    if isinstance(param_grid, str):
+        raise TypeError(
+            "param_grid is not valid. It must be a dict of lists of values, or a list "
+            'of such dicts. Only QAggregatedRegressor takes "auto".'
+        )
     try:
         grid = ParameterGrid(param_grid)
     except (TypeError, ValueError) as error:

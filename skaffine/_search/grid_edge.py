@@ -69,11 +69,12 @@ def _is_number(value: Any) -> bool:
 
 
 def _next_values(end: Any, beside: Any) -> list[Any]:
-    """Two more values beyond an end of a grid, by its last step or a longer one."""
+    """Two more values beyond an end of a grid, by about its last step."""
     if end < 0 or beside <= 0:
         values = [end + k * (end - beside) for k in (1, 2)]
     else:
         ratio = max(end / beside, 1.5) if end > beside else min(end / beside, 1 / 1.5)
+        ratio = min(max(ratio, 0.1), 10)
         values = [end * ratio, end * ratio**2]
     if isinstance(end, float) and 0.5 <= beside < end <= 1:  # These look like shares.
         values = [1.0]

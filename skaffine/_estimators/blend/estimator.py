@@ -30,6 +30,7 @@ from ..export import export_classifiers
 from ..regressor.frozen import assumed_unseen
 from ..regressor.members import nested_params, set_nested
 from . import items
+from .frozen import warn_of_far_better
 from .probabilities import probabilities_of
 
 
@@ -269,7 +270,7 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
             item_names=tuple(named),
             mixes_classifiers=of_classifiers,
         )
-        self._fit_candidates(candidates, settings, X, y, params)
+        runner = self._fit_candidates(candidates, settings, X, y, params)
         self._fitted_with["items"] = {item.name: item.estimator for item in expanded}
         no_traces = np.zeros(len(candidates))
         if frozen := assumed_unseen(self.support_, self.estimators_, no_traces):
@@ -277,6 +278,7 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
             self._remarks["frozen models"] = (
                 f"candidate {names}, assumed not to have seen these rows"
             )
+            warn_of_far_better(frozen, runner.problem, runner.results)
         return self
 
     def predict(self, X: Data) -> Array:
@@ -288,7 +290,7 @@ class QAggregatedBlend(MetaEstimatorMixin, CrossValidatedAggregate):
 
     @available_if(_is_classifier)
     def predict_proba(self, X: Data) -> Array:
-        """Return the weighted mean of the probabilities, in the order of classes_."""
+        """Return the weighted mean of the probabilities, ordered as ``classes_``."""
         check_is_fitted(self, "estimators_")
         each = [
             probabilities_of(member, temperature, X, self.classes_)

@@ -337,7 +337,15 @@ def _prediction_bounds(y: Array, deviance: str | None) -> tuple[float, ...]:
 
 def _one_target(y: ArrayLike, n_rows: int) -> Array:
     """y as a float64 vector, long enough to hold a row out."""
-    target = check_target(y)
+    try:
+        target = check_target(y)
+    except ValueError as error:
+        if np.asarray(y).dtype.kind not in "OSU" or y is None:
+            raise
+        raise ValueError(
+            f"{error}\nTabularRegressor predicts numbers. Convert y, or use "
+            "QAggregatedBlend with classifiers if it holds class labels."
+        ) from error
     if np.asarray(y).dtype.kind in "mM":
         raise ValueError(
             "y holds dates or durations. Convert them to numbers, in the unit that "

@@ -379,6 +379,7 @@ def test_a_member_that_abstains_leaves_the_choice_to_the_others():
     assert_array_equal(blend.predict(far), blend.estimators_[1].predict(far))
 
 
+@pytest.mark.filterwarnings("ignore:The frozen candidate")
 def test_the_summary_names_frozen_models_that_have_weight(capsys):
     X, labels = labelled(2)
     frozen = FrozenEstimator(DecisionTreeClassifier(random_state=0).fit(X, labels))

@@ -289,3 +289,8 @@ def test_a_scorer_that_bypasses_predict_says_so():
     ).fit(X, y)
     with pytest.warns(UserWarning, match="score of best_estimator_"):
         search.score(X, y)
+
+
+def test_an_automatic_grid_points_to_the_regressor():
+    with pytest.raises(TypeError, match="Only QAggregatedRegressor"):
+        QAggregatedSearchCV(Ridge(), "auto").fit(X, y)

@@ -397,3 +397,8 @@ def test_large_tables_get_no_kernel_of_all_their_rows(shape):
 
 def test_estimator_checks():
     check_estimator(TabularRegressor(cv=2), on_skip=None)
+
+
+def test_class_labels_as_the_target_point_to_the_blend():
+    with pytest.raises(ValueError, match="QAggregatedBlend with classifiers"):
+        TabularRegressor().fit([[0], [1], [2]], ["yes", "no", "yes"])
