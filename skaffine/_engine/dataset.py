@@ -1,10 +1,11 @@
 """The user's data, from which each split's fits start."""
 
 import copy
+from functools import cached_property
 from typing import Any
 
 from .._candidates.template import Template
-from .._data.rows import Rows
+from .._data.rows import Rows, is_dask
 from .._data.selection import take, take_values
 from .._data.splits import Split
 from .._data.target import Numbers, Target
@@ -55,7 +56,8 @@ class Dataset:
 
     def take(self, rows: Any, columns: Any = None) -> Data:
         """Return some rows of X. Those of a numeric matrix are a lazy view."""
-        X = take(self.X, rows, columns)
+        is_view = rows is not None and columns is None and is_dask(self.X)
+        X = take(self._chunked if is_view else self.X, rows, columns)
         if isinstance(X, Rows):
             X.is_users = True
         return X
@@ -65,6 +67,11 @@ class Dataset:
         twin = copy.copy(self)
         twin.reraise = True
         return twin
+
+    @cached_property
+    def _chunked(self) -> Data:
+        """One view of a Dask array for all the splits, so one chunk is held in all."""
+        return take(self.X, None)
 
     def _training_views(self, template: Template) -> Any:
         """The views that a fit which reads X in blocks wants of the training rows."""
