@@ -10,7 +10,7 @@ from scipy.linalg import LinAlgError
 from .._data.memory import require_memory
 from .._typing import Array
 from .lanczos import solve_iteratively
-from .lapack import EPS, cholesky, cholesky_solve, eigh, svd
+from .lapack import EPS, checked, cholesky, cholesky_solve, eigh, svd
 from .masked import MaskedMatrices
 from .reflection import Reflection
 from .spectral import expand, leave_one_out, reciprocal
@@ -20,6 +20,8 @@ from .tridiagonal import Tridiagonal
 _CACHED_UP_TO = 2000
 # Below this size eigenvectors cost next to nothing.
 _SMALL = 32
+# Up to this many shifts, leverages come faster from Cholesky factors.
+_FEW = 2
 # Past this many shifts, leverages come faster from eigenvectors.
 _MANY_SHIFTS = 100
 # A route is good enough if its worst case, seldom reached, leaves this error.
@@ -66,7 +68,7 @@ class ShiftedSolves:
         self._reflection = None if constant is None else Reflection(constant)
         self._spare = self._removed = 0.0
         self._new_matrix, self._right = build, right
-        self._diagonals = np.empty(0)
+        self._diagonals: Array = np.empty(0)
         self.has_basis = False
         many = need == "leverages" and len(shifts) > _MANY_SHIFTS
         if len(right) > _SMALL and not many:
@@ -191,6 +193,9 @@ class ShiftedSolves:
         distinct, positions = np.unique(shifts, return_inverse=True)
         if need == "predictions":
             solutions = self._by_cheapest(matrix, distinct, right)
+        elif need == "leverages" and self._goals is not None and len(distinct) <= _FEW:
+            solutions = self._by_inverse_factors(matrix, distinct, right)
+            self._diagonals = self._diagonals[:, positions]
         else:
             solutions = self._by_reduction(matrix, distinct, right, need)
         if self._reflection:
@@ -227,6 +232,29 @@ class ShiftedSolves:
             floor = min(1e3 * rounding, shift / 2 if shift > 2 * rounding else np.inf)
             solutions[:, j] = cholesky_solve(cholesky(own, shift, floor), right)
             del own  # So that two copies are never held at once.
+        return solutions
+
+    def _by_inverse_factors(self, matrix: Array, shifts: Array, right: Array) -> Array:
+        """Solve by Cholesky factors, whose inverses give the leverages."""
+        n = len(matrix)
+        if shifts.min() <= 1e3 * self._floor(np.abs(matrix.diagonal()).sum(), n):
+            raise LinAlgError("These leverages need eigenvectors.")
+        solutions = np.empty((n, len(shifts), right.shape[1]))
+        diagonals = np.empty((n, len(shifts)))
+        for j, shift in enumerate(shifts):
+            own = matrix if j == len(shifts) - 1 else matrix.copy()
+            factor = cholesky(own, shift, shift / 2)
+            solutions[:, j] = cholesky_solve(factor, right)
+            [inverse] = checked("dtrtri", factor, lower=1, overwrite_c=1)
+            root = inverse.T  # Its product with its transpose inverts K + shift.
+            for row in range(n):
+                root[row, :row] = 0.0
+            if self._reflection:
+                root[:, 0] = 0.0
+                self._reflection.apply(root)
+            diagonals[:, j] = np.einsum("ij,ij->i", root, root)
+            del own, factor, inverse, root  # So that two copies are never held at once.
+        self._diagonals = diagonals
         return solutions
 
     def _by_reduction(
