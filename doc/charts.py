@@ -4,7 +4,6 @@ import csv
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from sphinx.util.logging import getLogger
 
 RESULTS = Path(__file__).parents[1] / "benchmarks" / "results" / "searches.csv"
 # By column of the results: the label, the marker and its colour.
@@ -45,10 +44,6 @@ def speed_chart(rows):
 
 
 def draw(app):
-    if not RESULTS.exists():
-        message = "The chart has no data. Run python -m benchmarks.speed.searches."
-        getLogger(__name__).warning(message)
-        return
     with RESULTS.open(newline="") as file:
         figure = speed_chart(csv.DictReader(file))
     folder = Path(app.srcdir) / "generated"
