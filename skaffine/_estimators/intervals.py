@@ -23,7 +23,7 @@ _LEVELS = np.concatenate(
     ]
 )
 # More rows would hardly move a quantile, or the scale.
-_MAX_ROWS, _MAX_ROWS_FOR_SCALE = 20_000, 2_000
+_MAX_ROWS, _MAX_ROWS_FOR_SCALE = 6_000, 2_000
 _N_RUNS = 40
 # The scales that are tried: the log of their ratio between the two ends.
 _TILTS = np.sinh(np.linspace(-2.2, 2.2, 23))
@@ -53,7 +53,7 @@ def runs_of_rows(n_rows: int, n_targets: int) -> list[slice]:
 
     Runs spare most of a pass over an X that is not in memory.
     """
-    most = _rows_for_each(n_targets, _MAX_ROWS)
+    most = _rows_for_each(n_targets, 400, _MAX_ROWS)
     if n_rows <= most:
         return [slice(0, n_rows)]
     length = most // _N_RUNS
@@ -80,7 +80,7 @@ def error_quantiles(
     ends = ordered[[margin, -1 - margin]]
     positions = _positions(predictions, ends)
     some = slice(
-        None, None, -(-len(rows) // _rows_for_each(Y.shape[1], _MAX_ROWS_FOR_SCALE))
+        None, None, -(-len(rows) // _rows_for_each(Y.shape[1], 40, _MAX_ROWS_FOR_SCALE))
     )
     tilt = _fit_tilt(positions[some], errors[some], weights[some])
     ratios = errors / _scale(positions, tilt)
@@ -126,9 +126,9 @@ def interval_around(predictions: Array, stored: ErrorQuantiles, level: float) ->
     return np.stack([predictions - half, predictions + half], axis=-1)
 
 
-def _rows_for_each(n_targets: int, most: int) -> int:
+def _rows_for_each(n_targets: int, least: int, most: int) -> int:
     """Many targets get fewer rows each, or their errors would cost more than a fit."""
-    return max(most // 50, min(most, 5 * most // n_targets))
+    return max(least, min(most, 5 * most // n_targets))
 
 
 def _positions(predictions: Array, ends: Array) -> Array:
